@@ -1,0 +1,1 @@
+"""Statistics on a `Dataset`: fitting, cross-validation, inference, evaluation and simulation."""

@@ -1,0 +1,135 @@
+"""What the readers hand to the analysis: arrays that are matched, ordered and free of missing values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.tree import Tree
+
+Family: TypeAlias = Literal["gaussian", "binomial"]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    family: Family
+    positive: tuple[str, ...] = ()
+    """The levels coded 1, for a binary outcome."""
+    negative: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """How one metadata column becomes columns of the design."""
+
+    column: str
+    levels: tuple[str, ...] = ()
+    """Empty for a numeric column. Otherwise the reference, then the levels that get an indicator."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(f"{self.column}={level}" for level in self.levels[1:]) if self.levels else (self.column,)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    role: str
+    """`table`, `tree`, `taxonomy`, `metadata`, `outcomes`, `weights` or `truth`."""
+    path: str
+    sha256: str
+    """Of the bytes as given, before any decompression."""
+    description: str
+    """What was understood, in one line: `BIOM HDF5, 34 samples x 759 features`."""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a data set came from, and what the user must be told about it."""
+
+    files: tuple[InputFile, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Decisions that lost nothing, such as the level coded 1."""
+    warnings: tuple[str, ...] = ()
+    """Anything dropped, and anything that may be a mistake."""
+    n_unmatched_features: int = 0
+
+    def adding(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Provenance:
+        return replace(self, notes=self.notes + notes, warnings=self.warnings + warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """n samples, sorted by id, and p features in the order of the tree's leaves."""
+
+    samples: tuple[str, ...]
+    counts: Sparse
+    """(n, p) Abundances as read, in any unit."""
+    tree: Tree
+    """Its leaves are the features. Unary nodes are still there, for their names."""
+    lineages: tuple[Lineage, ...]
+    """(p,) Empty for a feature whose taxonomy is unknown."""
+    outcome: Outcome
+    y: Floats
+    """(n,) 0 or 1 for a binary outcome."""
+    covariates: tuple[Covariate, ...]
+    covariate_values: Floats
+    """(n, terms) On the covariates' own scale."""
+    subjects: tuple[str, ...] | None = None
+    """(n,) Samples with one subject are never separated."""
+    fold_labels: tuple[str, ...] | None = None
+    """(n,) The user's own folds."""
+    provenance: Provenance = field(default_factory=Provenance)
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.tree.leaf_names
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(term for covariate in self.covariates for term in covariate.terms)
+
+    def take_samples(self, rows: Ints | Bools) -> Dataset:
+        chosen = np.arange(len(self.samples))[rows]
+
+        def take(labels: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(labels[row] for row in chosen)
+
+        return replace(
+            self,
+            samples=take(self.samples),
+            counts=self.counts[chosen],
+            y=self.y[chosen],
+            covariate_values=self.covariate_values[chosen],
+            subjects=self.subjects and take(self.subjects),
+            fold_labels=self.fold_labels and take(self.fold_labels),
+        )
+
+    def keep_features(self, keep: Bools) -> Dataset:
+        if keep.all():
+            return self
+        return replace(
+            self,
+            counts=self.counts[:, keep],
+            tree=self.tree.keep_leaves(keep),
+            lineages=tuple(compress(self.lineages, keep)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NewSamples:
+    """Samples to apply a fitted model to, in the order of their file."""
+
+    samples: tuple[str, ...]
+    counts: Sparse
+    """(n, p) On the model's features. A feature that the table lacks is a column of zeros."""
+    unseen: Floats
+    """(n,) Each sample's abundance in features that the model lacks."""
+    covariate_values: Floats
+    """(n, terms) NaN where a sample's value is missing."""
+    provenance: Provenance = field(default_factory=Provenance)

@@ -1,0 +1,1 @@
+"""Trees as flat arrays, lineages, and the hierarchy that the penalty acts on."""

@@ -1,0 +1,15 @@
+"""Lineages: the named taxa above a feature, from the top down."""
+
+from typing import NamedTuple, TypeAlias
+
+RANKS = ("domain", "kingdom", "phylum", "class", "order", "family", "genus", "species", "strain")
+
+
+class Taxon(NamedTuple):
+    name: str
+    """As the user's file spells it, with any prefix: `g__Blautia`."""
+    rank: str
+    """One of `RANKS`, another lower-case rank that the file names, or "" when unknown."""
+
+
+Lineage: TypeAlias = tuple[Taxon, ...]
