@@ -1,0 +1,147 @@
+"""Pairing the ids of two files.
+
+Ids are text, and equal ids always pair. Those left over may pair under one of the respellings that common
+tools apply, but only where exactly one id on each side has that spelling.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.io.remarks import count
+
+_NOT_IN_R_NAMES = re.compile(r"[^\w.]")
+_R_NAME_START = re.compile(r"[^\W\d_]|\.(?!\d)")
+_GENOME_PREFIX = re.compile(r"^GC[AF]_[\d.]+\|")
+_SGB = re.compile(r"(?:(?:^|t__)SGB|^)(\d+)(?:_group)?$")
+_RANK_SEPARATOR = re.compile(r"\s*[;|]\s*")
+_RANK_PREFIX = re.compile(r"^[a-z]__")
+_PROFILE_SUFFIX = re.compile(r"[_.](taxonomic_|metaphlan_)?profiled?(\.txt|\.tsv)?$")
+_SAMPLED_IDS = 500
+
+
+def _as_r_name(name: str) -> str:
+    return _NOT_IN_R_NAMES.sub(".", name if _R_NAME_START.match(name) else f"X{name}")
+
+
+def _sgb_number(name: str) -> str:
+    found = _SGB.search(name) if "SGB" in name or name.endswith("_group") else None
+    return found[1] if found else name
+
+
+def _last_taxon(name: str) -> str:
+    last = name.rstrip("; ").replace("|", ";").rpartition(";")[2].strip()
+    return _RANK_PREFIX.sub("", last).replace(" ", "_") or name
+
+
+def _all_respellings(name: str) -> str:
+    bare = _PROFILE_SUFFIX.sub("", _GENOME_PREFIX.sub("", name.removeprefix("'")))
+    return _as_r_name(bare.replace(" ", "_")).casefold()
+
+
+@dataclass(frozen=True)
+class _Fallback:
+    description: str
+    key: Callable[[str], str]
+    one_side_is_the_key: bool = True
+    """Keeps `a-b` from pairing with `a+b` merely because R would spell both `a.b`."""
+
+
+_FALLBACKS = (
+    _Fallback("a leading apostrophe", lambda name: name.removeprefix("'")),
+    _Fallback("space for underscore", lambda name: name.replace(" ", "_"), False),
+    _Fallback("R's changes to names", _as_r_name),
+    _Fallback("case", str.casefold, False),
+    _Fallback("a genome accession before the lineage", lambda name: _GENOME_PREFIX.sub("", name)),
+    _Fallback("MetaPhlAn's SGB prefix", _sgb_number),
+    _Fallback("a _profile suffix", lambda name: _PROFILE_SUFFIX.sub("", name)),
+    _Fallback("the separators of a lineage", lambda name: _RANK_SEPARATOR.sub(";", name).rstrip(";"), False),
+    _Fallback("several changes of spelling at once", _all_respellings, False),
+    _Fallback("the ranks above the last", _last_taxon, False),
+)
+
+
+@dataclass(frozen=True)
+class Matching:
+    positions: list[int]
+    """For each id, where its partner is among the known ids, or -1."""
+    respelled: dict[str, list[tuple[str, str]]]
+    """The pairs made by each fallback."""
+
+    @property
+    def n_matched(self) -> int:
+        return len(self.positions) - self.positions.count(-1)
+
+    def announcements(self, noun: str, other: str) -> list[str]:
+        return [
+            f"Matched {count(len(pairs), noun)} to {other} by allowing for {fallback}: "
+            f"{list_some(pairs[0][:1])} is {list_some(pairs[0][1:])}."
+            for fallback, pairs in self.respelled.items()
+        ]
+
+
+def match_ids(ids: Sequence[str], known: Sequence[str]) -> Matching:
+    free = {name: position for position, name in enumerate(known) if name}
+    positions = [free.get(name, -1) for name in ids]
+    for name in ids:
+        free.pop(name, None)
+    waiting = {name: index for index, name in enumerate(ids) if positions[index] < 0 and name}
+    respelled: dict[str, list[tuple[str, str]]] = {}
+    for fallback in _FALLBACKS:
+        if not (waiting and free):
+            break
+        ours, theirs = _by_unique_key(waiting, fallback.key), _by_unique_key(free, fallback.key)
+        for key, name in ours.items():
+            partner = theirs.get(key)
+            if partner is None or (fallback.one_side_is_the_key and key not in (name, partner)):
+                continue
+            # Two full lineages that only end alike are different taxa.
+            if fallback.key is _last_taxon and all(map(_RANK_SEPARATOR.search, (name, partner))):
+                continue
+            positions[waiting.pop(name)] = free.pop(partner)
+            respelled.setdefault(fallback.description, []).append((name, partner))
+    return Matching(positions, respelled)
+
+
+def _by_unique_key(names: Collection[str], key: Callable[[str], str]) -> dict[str, str]:
+    keys = list(map(key, names))
+    found = Counter(keys)
+    return {spelling: name for spelling, name in zip(keys, names, strict=True) if found[spelling] == 1}
+
+
+def shares_known(candidates: Sequence[Sequence[str]], known: Sequence[Sequence[str]]) -> list[float]:
+    """For each list of candidate ids, the largest share of it that one of the known lists holds."""
+    sets = [set(ids) - {""} for ids in known]
+    exact = [
+        max((len(ids_set.intersection(ids)) / max(len(ids), 1) for ids_set in sets), default=0.0)
+        for ids in candidates
+    ]
+    if max(exact, default=1.0) > 0.5 or not known:
+        return exact
+    samples = [ids[:: len(ids) // _SAMPLED_IDS + 1] for ids in candidates]
+    return [
+        max(share, *(match_ids(ids, others).n_matched / max(len(ids), 1) for others in known))
+        for share, ids in zip(exact, samples, strict=True)
+    ]
+
+
+def require_unique(ids: Iterable[str], name: str, noun: str, place: Callable[[int], str]) -> None:
+    """`place` words the position of an id, such as `line 7`."""
+    seen: dict[str, int] = {}
+    for position, identifier in enumerate(ids):
+        if not identifier:
+            raise DataError(f"{name}, {place(position)}: the {noun} has no id. Name it or remove it.")
+        if seen.setdefault(identifier, position) != position:
+            raise DataError(
+                f"{name}, {place(position)}: the {noun} id {list_some([identifier])} was already used at "
+                f"{place(seen[identifier])}. Rename, merge or remove one of them."
+            )
+
+
+def nothing_matches(noun: str, name: str, ids: Sequence[str], other: str, known: Sequence[str]) -> DataError:
+    return DataError(
+        f"No {noun} of {name} is in {other}. The first has {list_some(ids, 3)}; the second has "
+        f"{list_some(filter(None, known), 3) or 'no ids'}. Check that the files belong together and use the same ids."
+    )

@@ -1,0 +1,90 @@
+"""Which column of a text table holds its ids, and whether its rows are samples or features."""
+
+import re
+from collections.abc import Sequence
+
+from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.io.grid import Grid
+from treeagg_cli.io.ids import shares_known
+from treeagg_cli.io.numbers import is_number
+from treeagg_cli.io.request import SamplesIn
+from treeagg_cli.io.table import Expectations
+from treeagg_cli.io.taxonomy_table import names_taxonomy
+from treeagg_cli.io.text_table import FEATURE_HEADER, SAMPLE_HEADER, names_ids
+from treeagg_cli.tree.taxonomy import are_lineages, has_rank_prefix
+
+_FEATURE_NAME = re.compile(r"(z?otu|asv|sv|denovo)[ _.-]?\d+|[ACGT]{30,}|[0-9a-f]{32}", re.I)
+
+
+def find_id_column(grid: Grid, expected: Expectations, requested: str | None) -> int | None:
+    """None for a table of samples in rows that has no ids."""
+    header = grid.header
+    if requested in header:
+        return header.index(requested)
+    named = [column for column in grid.verbatim_columns if header[column] and names_ids(header[column])]
+    texts = {column: grid.column(column) for column in (*named, 0, *grid.text_columns()[:20])}
+    unusable = {*expected.variables, *expected.ignored}
+    first_is_data = header[0] in unusable and not names_ids(header[0])
+    if all(map(is_number, texts[0])) and not names_ids(header[0]):
+        first_is_data |= are_lineages(header[:1]) or any(header[0] in known for known in expected.features)
+    candidates = [
+        column
+        for column, cells in texts.items()
+        if (not first_is_data if column == 0 else len(set(cells)) == len(cells) or column in named)
+        and (column == 0 or column in named or header[column] not in unusable)
+    ]
+    if len(candidates) < 2:
+        return candidates[0] if candidates else None
+    if 0 in candidates and not is_row_counter(header[0], texts[0]) and not is_number(texts[0][0]):
+        if len(set(texts[0])) == len(texts[0]) or names_ids(header[0]):
+            candidates.sort(key=bool)
+    elif 0 in candidates and is_row_counter(header[0], texts[0]) and named:
+        candidates.sort(key=lambda column: column == 0)
+    shares = shares_known([texts[column] for column in candidates], [*expected.features, *expected.samples])
+    return candidates[shares.index(max(shares))]
+
+
+def is_row_counter(title: str, cells: Sequence[str]) -> bool:
+    """Whether this is the column of row numbers that R and pandas write unless told not to."""
+    untitled = title.lower() in ("", "x", "index", "unnamed: 0", "...1", "no", "no.")
+    return untitled and all(cell.isdecimal() for cell in cells)
+
+
+def find_orientation(grid: Grid, id_column: int, expected: Expectations) -> SamplesIn:
+    """Use the first kind of evidence that points one way."""
+    down = grid.column(id_column)
+    across = [name for column, name in enumerate(grid.header) if column != id_column]
+    corner = grid.header[id_column]
+    features_across, features_down = shares_known([across, down], expected.features)
+    samples_across, samples_down = shares_known([across, down], expected.samples)
+    variables = set(expected.variables)
+    evidence_for_rows_and_columns = (
+        (features_across + samples_down, features_down + samples_across),
+        (not variables.isdisjoint(across), not variables.isdisjoint(down)),
+        (are_lineages(across), are_lineages(down)),
+        (False, any(names_taxonomy(grid.header[column]) for column in grid.text_columns())),
+        (_look_like_features(across), _look_like_features(down)),
+        (bool(SAMPLE_HEADER.fullmatch(corner)), bool(FEATURE_HEADER.fullmatch(corner))),
+    )
+    for rows, columns in evidence_for_rows_and_columns:
+        if abs(rows - columns) > 0.15 * max(rows, columns):
+            return "rows" if rows > columns else "columns"
+    known = [ids for lists in (expected.features, expected.samples) for ids in lists[:1]]
+    sides = f"Its rows are {list_some(down, 3)}; its columns are {list_some(across, 3)}."
+    if known and not any(evidence_for_rows_and_columns[0]):
+        others = " and ".join(list_some(filter(None, ids), 3) for ids in known)
+        raise DataError(
+            f"No id of {grid.name} is among those expected ({others}). {sides} "
+            "Check that the files belong together and use the same ids."
+        )
+    raise DataError(
+        f"Cannot tell whether the samples of {grid.name} are its rows or its columns. {sides} "
+        "Say which with --samples-in rows or --samples-in columns."
+    )
+
+
+def _look_like_features(names: Sequence[str]) -> bool:
+    sample = names[:200]
+    return 2 * sum(bool(_FEATURE_NAME.fullmatch(name)) or has_rank_prefix(name) for name in sample) > len(
+        sample
+    )

@@ -1,0 +1,25 @@
+"""The most that treeagg reads: far beyond real studies, but soon reached by a runaway or corrupt file."""
+
+from treeagg_cli.errors import DataError
+
+STREAMED_BYTES = 16 * 2**30
+"""Delimited text after decompression. It is never held whole."""
+HELD_BYTES = 2 * 2**30
+"""BIOM, Excel, archives and trees, which are held in memory."""
+LINE_CHARACTERS = 2**28
+LINES = 10_000_000
+"""Also the most ids on either axis of a table."""
+NONZERO_CELLS = 200_000_000
+TEXT_CELLS = 50_000_000
+WRAPPERS = 4
+"""Layers of compression and archives around one file."""
+TREE_NODES = 5_000_000
+LINEAGE_RANKS = 200
+
+
+def enforce(amount: int, limit: int, where: str, what: str) -> None:
+    if amount > limit:
+        raise DataError(
+            f"{where}: more than {limit:,} {what}, which is treeagg's limit. "
+            "Check that this is the right file, or make it smaller."
+        )

@@ -1,0 +1,71 @@
+"""The outputs of taxonomic profilers that are not yet a plain table of taxa by samples.
+
+- One MetaPhlAn 3 or 4 profile: `#clade_name`, taxids, `relative_abundance`, and columns that are not samples.
+- One MetaPhlAn 2 profile, or one mpa report of Kraken or Bracken: lineages and numbers, often with no header.
+- Bracken's own table, of one sample (`new_est_reads`) or combined (`<sample>_num` beside `<sample>_frac`).
+"""
+
+import re
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from treeagg_cli.io.delimited import Row
+from treeagg_cli.io.numbers import is_number
+from treeagg_cli.io.remarks import Remarks
+from treeagg_cli.io.sheet import Sheet
+from treeagg_cli.tree.taxonomy import has_rank_prefix
+
+_DEFAULT_SAMPLE_ID = re.compile(r"metaphlan\d?_analysis", re.I)
+_SUFFIXES = re.compile(r"(\.(txt|tsv|csv|mpa|bracken|gz|bz2|xz))+$", re.I)
+
+
+def adapt_profile(sheet: Sheet, path: str, remarks: Remarks) -> bool:
+    """If the sheet is one of these, leave it with taxa in rows and one column a sample."""
+    header = sheet.header
+    if header[0].lstrip("#") == "clade_name" and "relative_abundance" in header:
+        columns = {_sample_name(sheet, path, remarks): header.index("relative_abundance")}
+        _select(sheet, "MetaPhlAn profile", columns)
+    elif len(header) == 2 and _DEFAULT_SAMPLE_ID.fullmatch(header[1]):
+        _select(sheet, "MetaPhlAn profile", {_sample_name(sheet, path, remarks): 1})
+    elif len(header) == 2 and is_number(header[1]) and _is_top_taxon(header[0]):
+        sheet.demote_header(["clade_name", _sample_name(sheet, path, remarks)])
+        sheet.format_name = "mpa report"
+    elif header[:3] == ["name", "taxonomy_id", "taxonomy_lvl"] and (columns := _bracken_reads(header)):
+        if "new_est_reads" in header:
+            columns = {_sample_name(sheet, path, remarks): header.index("new_est_reads")}
+        _select(sheet, "Bracken table", columns)
+    else:
+        return False
+    return True
+
+
+def _is_top_taxon(cell: str) -> bool:
+    return has_rank_prefix(cell) or cell.lower() in ("unclassified", "unknown")
+
+
+def _bracken_reads(header: Sequence[str]) -> dict[str, int]:
+    return {
+        name.removesuffix("_num"): column
+        for column, name in enumerate(header)
+        if name.endswith("_num") or name == "new_est_reads"
+    }
+
+
+def _select(sheet: Sheet, format_name: str, columns: dict[str, int]) -> None:
+    kept = [0, *columns.values()]
+    sheet.rows = (Row(line, [cells[column] for column in kept]) for line, cells in sheet.rows)
+    sheet.header, sheet.format_name = ["clade_name", *columns], format_name
+
+
+def _sample_name(sheet: Sheet, path: str, remarks: Remarks) -> str:
+    for comment in sheet.comments:
+        if (
+            comment[0] == "#SampleID"
+            and len(comment) > 1
+            and not _DEFAULT_SAMPLE_ID.fullmatch(comment[1].strip())
+        ):
+            return comment[1].strip()
+    is_pipe = path == "-" or path.startswith(("/dev/", "/proc/"))
+    name = "sample" if is_pipe else _SUFFIXES.sub("", PurePath(path).name) or "sample"
+    remarks.notes.append(f"{sheet.name} does not name its sample, which is called {name!r} here.")
+    return name

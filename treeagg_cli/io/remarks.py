@@ -1,0 +1,25 @@
+"""What the readers have to tell the user, collected as they go."""
+
+from dataclasses import dataclass, field
+
+from treeagg_cli.dataset import InputFile, Provenance
+
+
+@dataclass
+class Remarks:
+    files: list[InputFile] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def provenance(self, n_unmatched_features: int = 0) -> Provenance:
+        table_first = sorted(self.files, key=lambda file: file.role != "table")
+        return Provenance(tuple(table_first), tuple(self.notes), tuple(self.warnings), n_unmatched_features)
+
+
+def count(amount: int, noun: str) -> str:
+    """`1 sample`, `1,200 samples`."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"

@@ -1,0 +1,197 @@
+"""A header and rows of one width, out of delimited text or a worksheet as people leave them.
+
+Blank rows and margins, titles above the header, `#` comments, repeats of the header and stray `WARNING:`
+lines are passed over. The header itself may start with `#` (`#OTU ID`, `#SampleID`), or be one cell short,
+as R writes it. Any other row of the wrong width is an error.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice
+
+from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.io.delimited import FORMAT_NAMES, Row, split_rows
+from treeagg_cli.io.excel import read_worksheet
+from treeagg_cli.io.numbers import is_number
+from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.source import Source
+from treeagg_cli.io.text import read_lines
+
+_LOOKAHEAD = 25
+_HASHED_HEADER = re.compile(
+    r"#\s?(sample|otu|asv|feature|clade|classification|name|taxonomy|taxon|id)[ _.-]?(id|name)?", re.I
+)
+_OPTIONAL_LAST_COLUMN = "additional_species"
+"""MetaPhlAn leaves this cell off rows that have nothing in it."""
+
+
+class Sheet:
+    """`rows` can be read once. Their cells are not trimmed, because most are numbers."""
+
+    def __init__(self, name: str, format_name: str, rows: Iterator[Row], remarks: Remarks) -> None:
+        self.name, self.format_name, self._remarks = name, format_name, remarks
+        self.comments: list[list[str]] = []
+        """The `#` lines above the header."""
+        self.column_types: list[str] = []
+        """QIIME's `#q2:types` row, once `rows` has passed it."""
+        content = self._content(rows)
+        first = self._leading_rows(content)
+        position = self._find_header(first)
+        self.header_line, header = first[position]
+        body = [row.cells for row in first[position + 1 :] if not _is_comment(row)]
+        self._margin, self.header = _fit_header([cell.strip() for cell in header], body)
+        if len(self.header) < 2:
+            raise DataError(
+                f"{name}, line {self.header_line}: found a single column, {list_some(self.header)}. "
+                "A table needs ids and values, separated by tabs, commas or semicolons."
+            )
+        self.uneven_rows = chain(first[position + 1 :], content)
+        """Instead of `rows`, for a format with its own rules: all that follows the header, unchecked."""
+        self.rows = self._even_rows(self.uneven_rows, list(header))
+
+    @property
+    def suggests_decimal_comma(self) -> bool:
+        return self.format_name == FORMAT_NAMES[";"]
+
+    def demote_header(self, header: list[str]) -> None:
+        """For a file that turns out to have no header: its first row is data."""
+        self.rows = chain([Row(self.header_line, self.header)], self.rows)
+        self.header = header
+
+    def _content(self, rows: Iterator[Row]) -> Iterator[Row]:
+        strays = 0
+        for row in rows:
+            if row.cells and row.cells[0].startswith("WARNING:"):
+                strays += 1
+            elif any(map(str.strip, row.cells)):
+                yield row
+        if strays:
+            self._remarks.notes.append(f"{self.name}: skipped {count(strays, 'WARNING line')}.")
+
+    def _leading_rows(self, content: Iterator[Row]) -> list[Row]:
+        first = []
+        for row in content:
+            first.append(row)
+            if not _is_comment(row):
+                return first + list(islice(content, _LOOKAHEAD))
+        raise DataError(f"{self.name} has no rows of data. Check the step that wrote it.")
+
+    def _find_header(self, first: list[Row]) -> int:
+        plain = [row for row in first if not _is_comment(row)]
+        width = Counter(_filled(row) for row in reversed(plain)).most_common(1)[0][0]
+        hashed: int | None = None
+        titles: list[Row] = []
+        for position, row in enumerate(first):
+            if _is_comment(row):
+                self.comments.append(row.cells)
+                known = _HASHED_HEADER.fullmatch(row.cells[0].strip())
+                fits = _filled(row) >= max(width, 2) and not row.cells[0].lower().startswith("#q2:")
+                if (known and _filled(row) > 1) or (fits and hashed is None and _has_numbers(plain[0])):
+                    hashed = position
+            elif hashed is None and _is_title(row, first[position + 1 :], width):
+                titles.append(row)
+            else:
+                break
+        if titles:
+            shown = list_some((" ".join(row.cells).strip() for row in titles), 2)
+            self._remarks.notes.append(f"{self.name}: skipped {shown} above the header.")
+        return position if hashed is None else hashed
+
+    def _even_rows(self, rows: Iterator[Row], raw_header: list[str]) -> Iterator[Row]:
+        width, margin = len(self.header), self._margin
+        optional = self.header[-1] == _OPTIONAL_LAST_COLUMN
+        commented_out = []
+        for row in rows:
+            line, cells = row
+            if _is_comment(row):
+                if cells[0].strip().lower() == "#q2:types":
+                    self.column_types = [cell.strip().lower() for cell in cells]
+                elif _filled(row) == width and not re.match("#(q2:|SampleID)", cells[0]):
+                    commented_out.append(cells[0])
+                continue
+            if cells == raw_header and not _has_numbers(row):
+                self._remarks.notes.append(f"{self.name}, line {line}: skipped a repeat of the header.")
+                continue
+            if margin or len(cells) != width:
+                outside = cells[:margin] + cells[margin + width :]
+                kept = cells[margin : margin + width]
+                if optional and len(kept) == width - 1:
+                    kept.append("")
+                if len(kept) != width or any(map(str.strip, outside)):
+                    raise DataError(
+                        f"{self.name}, line {line}: the row that starts with {list_some(cells[margin:][:1])} "
+                        f"has {count(len(cells) - margin, 'cell')}, but the header on line {self.header_line} "
+                        f"has {width:,}. Look for a stray or missing separator, or a file cut short."
+                    )
+                row = Row(line, kept)
+            yield row
+        if commented_out:
+            self._remarks.warnings.append(
+                f"{self.name}: skipped {count(len(commented_out), 'row')} commented out with '#': "
+                f"{list_some(commented_out)}."
+            )
+
+
+def open_sheet(
+    source: Source,
+    remarks: Remarks,
+    encoding: str | None = None,
+    worksheet: str | None = None,
+    lines: Iterator[str] | None = None,
+) -> Sheet:
+    """`lines` is for a caller that has already begun to read the text."""
+    if source.kind == "hdf5":
+        raise DataError(f"{source.name} is an HDF5 (BIOM) file, but the {source.role} must be text or Excel.")
+    if source.kind != "text":
+        title, rows = read_worksheet(source, worksheet, remarks)
+        return Sheet(source.name, f"Excel sheet {title!r}", rows, remarks)
+    separator, rows = split_rows(lines or read_lines(source, encoding, remarks))
+    return Sheet(source.name, FORMAT_NAMES[separator], rows, remarks)
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].lstrip().startswith("#")
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, map(str.strip, row.cells)))
+
+
+def _has_numbers(row: Row) -> bool:
+    return any(map(is_number, row.cells[1:50]))
+
+
+def _is_title(row: Row, below: list[Row], width: int) -> bool:
+    following = next((other for other in below if not _is_comment(other) or _filled(other) > 1), None)
+    if following is None or _filled(row) >= width:
+        return False
+    if _filled(row) == 1:
+        # With one column of values, R's header is a single name too. Numbers then follow at once.
+        return width > 2 or not _has_numbers(following)
+    # A header with too few cells must be reported as ragged, not replaced by the first row of data.
+    return (
+        2 * _filled(row) <= width
+        and not _has_numbers(following)
+        and len(row.cells[0]) > 0
+        and (_filled(following) >= width - 1 or _filled(following) <= _filled(row))
+    )
+
+
+def _fit_header(header: list[str], body: list[list[str]]) -> tuple[int, list[str]]:
+    """The number of blank columns on the left, and the header between the margins."""
+
+    def is_blank(column: int) -> bool:
+        return not header[column] and not any(cells[column].strip() for cells in body if column < len(cells))
+
+    longer = [cells for cells in body if len(cells) == len(header) + 1]
+    if 2 * len(longer) > len(body) and header[0] and any(cells[-1].strip() for cells in longer):
+        header = ["", *header]
+    start, stop = 0, len(header)
+    while is_blank(start):
+        start += 1
+    while is_blank(stop - 1):
+        stop -= 1
+    return start, header[start:stop]

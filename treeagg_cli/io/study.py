@@ -1,0 +1,245 @@
+"""Reading all the files of a run, once each, and matching them into one study."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from treeagg_cli.arrays import Sparse
+from treeagg_cli.dataset import Provenance
+from treeagg_cli.errors import DataError, UsageError, list_some, suggest
+from treeagg_cli.io.abundance import read_table
+from treeagg_cli.io.hierarchy import Hierarchy, Phylogeny, parse_tree_text, possible_ids, read_hierarchy
+from treeagg_cli.io.metadata import SampleTable, read_sample_table
+from treeagg_cli.io.placement import Features, Placement, place_features, taxonomy_in_names
+from treeagg_cli.io.remarks import Remarks, count, percent
+from treeagg_cli.io.request import Inputs
+from treeagg_cli.io.table import Expectations, Table, canonical
+from treeagg_cli.io.taxonomy_table import Taxonomy, TaxonomyTable
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.taxonomy import tree_from_lineages
+from treeagg_cli.tree.tree import Tree
+
+_METADATA_NAME = re.compile(
+    r"(host[ _.])?(age|sex|gender|bmi|weight|height|ph|batch|group|status|disease|diagnosis|case|label|outcome"
+    r"|class|treatment|subject|patient|visit|day|week|year|time|timepoint|site|plate|fold|depth|reads|shannon"
+    r"|smoker|smoking|library[ _.]size)([ _.(].{0,12})?",
+    re.I,
+)
+_UNCLASSIFIED = frozenset({"unclassified", "unknown", "unassigned"})
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The samples that all the files share, sorted by id, and the features in the order of the leaves."""
+
+    samples: tuple[str, ...]
+    counts: Sparse
+    tree: Tree
+    lineages: tuple[Lineage, ...]
+    metadata: Mapping[str, tuple[str, ...]]
+    """Each column's cells as text, in the order of `samples`."""
+    outcome_names: tuple[str, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+    categorical: frozenset[str] = frozenset()
+    """The columns that the metadata declares to be categories."""
+    column_sources: Mapping[str, str] = field(default_factory=dict)
+    """The file that each metadata column came from."""
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.tree.leaf_names
+
+
+def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool = True) -> Study:
+    """`columns` are the metadata columns that the run will use. They are never features."""
+    require_one_standard_input(inputs)
+    remarks = Remarks()
+    hierarchies = {
+        role: read_hierarchy(path, role, inputs, remarks)
+        for role, path in (("tree", inputs.tree), ("taxonomy", inputs.taxonomy))
+        if path is not None
+    }
+    sample_tables = {
+        role: read_sample_table(path, role, inputs, remarks)
+        for role, path in (("metadata", inputs.metadata), ("outcomes", inputs.outcomes))
+        if path is not None
+    }
+    expected = Expectations(
+        features=[ids for hierarchy in hierarchies.values() for ids in possible_ids(hierarchy)],
+        samples=[ids for sample_table in sample_tables.values() for ids in sample_table.possible_ids],
+        variables=columns,
+    )
+    table = read_table(inputs, expected, remarks)
+    rows, metadata, sources, outcome_names = _join_samples(table, sample_tables, columns, remarks)
+    require_columns(columns, metadata, table, [found.table.name for found in sample_tables.values()])
+
+    counts = table.counts[rows]
+    features = Features(table.name, table.features, counts.sum(axis=0))
+    placed = _place(features, table, hierarchies, inputs, need_tree, remarks)
+    _remark_on_features(table, placed, remarks)
+    column_of = {feature: column for column, feature in enumerate(table.features)}
+    return Study(
+        samples=tuple(table.samples[row] for row in rows),
+        counts=canonical(counts[:, [column_of[leaf] for leaf in placed.tree.leaf_names]]),
+        tree=placed.tree,
+        lineages=placed.lineages,
+        metadata={name: tuple(cells[row] for row in rows) for name, cells in metadata.items()},
+        outcome_names=outcome_names,
+        provenance=remarks.provenance(len(placed.unmatched)),
+        categorical=frozenset().union(*(found.categorical for found in sample_tables.values())),
+        column_sources=sources,
+    )
+
+
+def describe_study(study: Study) -> list[tuple[str, str]]:
+    """What was understood, as (heading, line) rows."""
+    tree, (n, p) = study.tree, study.counts.shape
+    rows = [(file.role.capitalize(), f"{file.path}: {file.description}") for file in study.provenance.files]
+    unmatched = study.provenance.n_unmatched_features
+    matched = f"{unmatched:,} not in the tree" if unmatched else "none unmatched"
+    rows.append(("Matched", f"{count(n, 'sample')} x {count(p, 'feature')}; {matched}"))
+    depth = study.counts.sum(axis=1)
+    low, middle, high, total = (
+        f"{value:,.{0 if value >= 1000 else 3}f}".removesuffix(".000")
+        for value in (depth.min(), np.median(depth), depth.max(), depth.sum())
+    )
+    rows.append(("Depth", f"{low} to {high} a sample, median {middle}, total {total}"))
+    absent = p - len(np.unique(study.counts.indices))
+    rows.append(
+        (
+            "Zeros",
+            f"{percent(1 - study.counts.nnz / (n * p))} of cells; all zero: "
+            f"{count(int((depth == 0).sum()), 'sample')}, {count(absent, 'feature')}",
+        )
+    )
+    n_children = np.bincount(tree.parent + 1)[1:]
+    rows.append(
+        (
+            "Tree shape",
+            f"{count(len(tree.roots), 'root')}, {count(int((n_children > 1).sum()), 'branching clade')}, "
+            f"{count(int(tree.depths.max()), 'level')} deep, at most {n_children.max(initial=0):,} children a node",
+        )
+    )
+    ranks = dict.fromkeys(
+        taxon.rank
+        for lineage in sorted(set(study.lineages), key=lambda lineage: (-len(lineage), lineage))
+        for taxon in lineage
+    )
+    named = sum(map(bool, study.lineages))
+    listed = f" ({', '.join(filter(None, ranks))})" if any(ranks) else ""
+    rows.append(("Lineages", f"known for {named:,} of {count(p, 'feature')}{listed}"))
+    if study.metadata:
+        rows.append(("Columns", list_some(study.metadata, 12)))
+    return rows
+
+
+def require_one_standard_input(inputs: Inputs) -> None:
+    if [inputs.table, inputs.tree, inputs.taxonomy, inputs.metadata, inputs.outcomes].count("-") > 1:
+        raise UsageError("Only one file can be '-', standard input. Use <(command) for the others.")
+
+
+def require_columns(
+    columns: Sequence[str], metadata: Mapping[str, Sequence[str]], table: Table, files: Sequence[str]
+) -> None:
+    for name in columns:
+        if name not in metadata:
+            hint = suggest(name, metadata if files else [*metadata, *table.features])
+            if not files and not hint.startswith("Did"):
+                hint = (
+                    f"{suggest(name, metadata)} " * bool(metadata)
+                    + "If it is in another file, give --metadata."
+                )
+            raise DataError(f"There is no column {name!r} in {' or '.join(files) or table.name}. {hint}")
+
+
+def _join_samples(
+    table: Table, sample_tables: Mapping[str, SampleTable], used: Sequence[str], remarks: Remarks
+) -> tuple[list[int], dict[str, list[str]], dict[str, str], tuple[str, ...]]:
+    """The table's rows to keep, sorted by id; all columns; the file of each; and the outcomes' names."""
+    present = np.ones(len(table.samples), dtype=bool)
+    metadata, sources = dict(table.metadata), dict.fromkeys(table.metadata, table.name)
+    outcome_names: tuple[str, ...] = ()
+    for role, sample_table in sample_tables.items():
+        name = sample_table.table.name
+        joined = sample_table.join(
+            table.samples, table.name, sample_table.table.header if role == "outcomes" else used, remarks
+        )
+        absent = ~np.array(joined.present)
+        if absent.any():
+            share = table.counts.sum(axis=1)[absent].sum() / (table.counts.sum() or 1.0)
+            remarks.warnings.append(
+                f"Dropped {absent.sum():,} of {count(len(absent), 'sample')} ({percent(share)} of the abundance) "
+                f"for not being in {name}: {list_some(sorted(np.array(table.samples)[absent].tolist()))}."
+            )
+        if joined.unused:
+            remarks.notes.append(
+                f"{name} has {count(len(joined.unused), 'sample')} not in {table.name}: "
+                f"{list_some(sorted(joined.unused))}."
+            )
+        if role == "outcomes":
+            outcome_names = tuple(column for column in joined.columns if column != joined.id_name)
+        if twice := [column for column in used if column in metadata and column in joined.columns]:
+            remarks.notes.append(f"{list_some(twice)} taken from {name}, not from {sources[twice[0]]}.")
+        present &= ~absent
+        metadata |= joined.columns
+        sources |= dict.fromkeys(joined.columns, name)
+    if not present.any():
+        raise DataError(
+            f"No sample of {table.name} is in both the metadata and the outcomes. Check their ids."
+        )
+    rows = sorted(np.flatnonzero(present).tolist(), key=table.samples.__getitem__)
+    return rows, metadata, sources, outcome_names
+
+
+def _place(
+    features: Features,
+    table: Table,
+    hierarchies: Mapping[str, Hierarchy],
+    inputs: Inputs,
+    need_tree: bool,
+    remarks: Remarks,
+) -> Placement:
+    hierarchy, naming = hierarchies.get("tree"), hierarchies.get("taxonomy")
+    if isinstance(naming, Phylogeny):
+        raise UsageError(f"--taxonomy takes a table of lineages, but {naming.name} is a tree. Use --tree.")
+    if isinstance(hierarchy, TaxonomyTable) and naming is not None:
+        raise UsageError(
+            "--tree and --taxonomy are both taxonomies. Give only one, or a phylogeny as --tree."
+        )
+    if naming is None and table.lineages:
+        naming = Taxonomy(f"the taxonomy in {table.name}", table.features, table.lineages)
+    elif naming is None and not isinstance(hierarchy, TaxonomyTable):
+        naming = taxonomy_in_names(table.features, table.name)
+    if hierarchy is None and table.newick:
+        name = f"the tree in {table.name}"
+        hierarchy = Phylogeny(name, parse_tree_text(table.newick, name)[0])
+        remarks.notes.append(f"Using the phylogeny that {table.name} carries.")
+    hierarchy = hierarchy or naming
+    if hierarchy is not None:
+        return place_features(features, hierarchy, naming, inputs.unmatched, inputs.root, remarks)
+    if need_tree:
+        raise UsageError(
+            f"{table.name} carries no tree or taxonomy, and its features ({list_some(table.features, 3)}) "
+            "are not lineages. Give a Newick or taxonomy file with --tree."
+        )
+    remarks.notes.append("There is no tree, so all features hang from one root here. A fit needs --tree.")
+    no_lineages = ((),) * len(table.features)
+    return Placement(tree_from_lineages(table.features, no_lineages), no_lineages, ())
+
+
+def _remark_on_features(table: Table, placed: Placement, remarks: Remarks) -> None:
+    leaves = placed.tree.leaf_names
+    # A name that the tree has too is a feature, whatever it looks like.
+    unplaced = set(placed.unmatched) if placed.unmatched or placed.tree.depths.max() > 1 else set(leaves)
+    if suspects := [leaf for leaf in leaves if leaf in unplaced and _METADATA_NAME.fullmatch(leaf)]:
+        remarks.warnings.append(
+            f"{table.name}: {list_some(suspects)} read as abundance, but named like metadata. "
+            f"If so, use --exclude {','.join(suspects[:8])}."
+        )
+    for leaf in leaves:
+        if leaf.lower() in _UNCLASSIFIED:
+            remarks.notes.append(f"{leaf!r} is kept as a feature. To leave it out, use --exclude {leaf}.")

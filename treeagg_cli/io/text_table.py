@@ -1,0 +1,91 @@
+"""Small tables that are held whole as text: metadata, taxonomies, weights and the like."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from treeagg_cli.dataset import InputFile
+from treeagg_cli.io import limits
+from treeagg_cli.io.ids import shares_known
+from treeagg_cli.io.numbers import is_number
+from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.sheet import Sheet, open_sheet
+from treeagg_cli.io.source import open_source
+
+SAMPLE_HEADER = re.compile(r"#?\s?(x\.)?(samples?|run|specimen)[ _.-]?(ids?|names?|accession)?", re.I)
+FEATURE_HEADER = re.compile(
+    r"#?\s?(x\.)?(z?otus?|asvs?|features?|clade|taxon|taxa|classification|observation)[ _.-]?(ids?|names?)?",
+    re.I,
+)
+_PLAIN_ID_HEADER = re.compile(r"#?(id|name|index|row\.?names)?", re.I)
+
+
+def names_ids(header_cell: str) -> bool:
+    return any(name.fullmatch(header_cell) for name in (SAMPLE_HEADER, FEATURE_HEADER, _PLAIN_ID_HEADER))
+
+
+@dataclass(frozen=True)
+class TextTable:
+    name: str
+    header: list[str]
+    rows: list[list[str]]
+    """Trimmed cells, as many in each row as in the header."""
+    lines: list[int]
+    """Where each row is in the file."""
+
+    @classmethod
+    def from_sheet(cls, sheet: Sheet) -> TextTable:
+        rows, lines = [], []
+        for line, cells in sheet.rows:
+            rows.append([cell.strip() for cell in cells])
+            lines.append(line)
+            limits.enforce(len(rows) * len(cells), limits.TEXT_CELLS, sheet.name, "cells of text")
+        return cls(sheet.name, sheet.header, rows, lines)
+
+    def column(self, position: int) -> list[str]:
+        return [row[position] for row in self.rows]
+
+    def place(self, row: int) -> str:
+        return f"line {self.lines[row]}"
+
+    @cached_property
+    def id_columns(self) -> dict[int, list[str]]:
+        """The columns that could hold ids, likeliest first: by name, the first, then any with distinct cells."""
+        named = [position for position, name in enumerate(self.header) if name and names_ids(name)]
+        distinct = (
+            [
+                position
+                for position in range(len(self.header))
+                if len(set(cells := self.column(position))) >= 0.9 * len(cells)
+                and not ("." in cells[0] and is_number(cells[0]))
+            ]
+            if self.rows
+            else []
+        )
+        return {position: self.column(position) for position in (*named, 0, *distinct[:20])}
+
+    def best_id_column(self, ids: Sequence[str]) -> int:
+        """The column that holds the most of these ids."""
+        columns = self.id_columns
+        wanted = set(ids)
+        found = {
+            position: len(wanted.intersection(cells)) / max(len(ids), 1)
+            for position, cells in columns.items()
+        }
+        if max(found.values()) <= 0.5:
+            found = {position: shares_known([ids], [cells])[0] for position, cells in columns.items()}
+        return max(found, key=found.__getitem__)
+
+
+def read_text_table(
+    path: str, role: str, *, encoding: str | None = None, remarks: Remarks | None = None
+) -> tuple[TextTable, InputFile]:
+    """Any delimited or Excel file. Its first row is the header. Pass `remarks` to hear what was skipped."""
+    with open_source(path, role) as source:
+        sheet = open_sheet(source, remarks or Remarks(), encoding)
+        table = TextTable.from_sheet(sheet)
+        size = f"{count(len(table.rows), 'row')} x {count(len(table.header), 'column')}"
+        return table, source.record(f"{sheet.format_name}, {size}")

@@ -1,0 +1,139 @@
+"""Lineages as the reference databases spell them, and the tree that they imply.
+
+Ranks are separated by `;` or `|`, or by the dots that R puts in their place. A taxon's rank comes from its
+prefix (`g__`, SILVA's `D_5__`, SINTAX's `g:`), else from its column's name, else from its position. Quotes
+and bootstrap values (`Blautia(97)`) are removed. A rank without a name (`g__`, `NA`, `unclassified`,
+mothur's `Clostridiales_unclassified`) is left out, so a lineage ends at its last named rank.
+"""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from treeagg_cli.tree.lineage import Lineage, Taxon
+from treeagg_cli.tree.tree import Tree
+
+_BY_POSITION = ("domain", "phylum", "class", "order", "family", "genus", "species")
+_BY_PREFIX = {rank[0]: rank for rank in _BY_POSITION} | {"k": "kingdom", "sk": "domain", "t": "strain"}
+_PREFIX = re.compile(r"(?:([a-z]{1,2})__|D_(\d+)__|([dkpcofgs]):)")
+_OTHER_SEPARATOR = re.compile(r"\.+(?=(?:[a-z]|D_\d+)?__)|,\s*(?=[a-z](?:__|:))")
+_BOOTSTRAP = re.compile(r"\s*\(\d+(?:\.\d+)?\)$")
+_UNNAMED = frozenset(
+    {"", "na", "n/a", "nan", "<na>", "#n/a", "null", "none", "-", "other", "no blast hit"}
+    | {"unassigned", "unassignable", "unclassified", "unidentified", "unknown", "unknown_unclassified"}
+)
+_ABOVE_DOMAINS = frozenset({"root", "r__root", "cellular organisms", "cellular_organisms"})
+
+
+def split_lineage(text: str) -> list[str]:
+    """The ranks as written, unnamed ones too."""
+    text = text.strip().strip("\"'")
+    if ";" in text or "|" in text:
+        # Some SILVA names hold a bar, and MetaPhlAn's lineages never hold a semicolon.
+        parts = text.split(";" if ";" in text else "|")
+    else:
+        parts = _OTHER_SEPARATOR.split(text) if _PREFIX.match(text) else [text]
+    parts = [part.strip() for part in parts]
+    return parts[:-1] if len(parts) > 1 and not parts[-1] else parts
+
+
+def are_lineages(names: Sequence[str]) -> bool:
+    """Whether most names are lineages, as opposed to ids that hold a separator, like `OTU1;size=9`."""
+    sample = [split_lineage(name) for name in names[:: len(names) // 200 + 1]]
+    nested = [parts for parts in sample if len(parts) > 1]
+    if not nested:
+        return False
+    if 2 * sum(any(map(_PREFIX.match, parts[:2])) for parts in sample) >= len(sample):
+        return True
+    tops = {_BOOTSTRAP.sub("", parts[0]).casefold() for parts in nested}
+    shared_top = 2 * len(tops) <= len(nested) or tops <= {"bacteria", "archaea", "eukaryota", "fungi"}
+    return 2 * len(nested) >= len(sample) and shared_top
+
+
+def has_rank_prefix(name: str) -> bool:
+    return _PREFIX.match(name) is not None
+
+
+def parse_lineages(texts: Sequence[str]) -> list[Lineage]:
+    distinct = list(dict.fromkeys(texts))
+    parsed = dict(zip(distinct, lineages_from_ranks([split_lineage(text) for text in distinct]), strict=True))
+    return [parsed[text] for text in texts]
+
+
+def lineages_from_ranks(rows: Sequence[Sequence[str]], ranks: Sequence[str] | None = None) -> list[Lineage]:
+    """From one cell a rank. `ranks` names the cells; without it they count down from the domain."""
+    if ranks is None:
+        rows = [_from_domain(row) for row in rows]
+        # Deeper schemes, such as NCBI's and PR2's, have no fixed rank at each position.
+        ranks = () if 2 * sum(len(row) > len(_BY_POSITION) + 1 for row in rows) > len(rows) else _BY_POSITION
+    return [_lineage(row, ranks) for row in rows]
+
+
+def _from_domain(cells: Sequence[str]) -> Sequence[str]:
+    start = 0
+    while start < len(cells) - 1 and _BOOTSTRAP.sub("", cells[start]).casefold() in _ABOVE_DOMAINS:
+        start += 1
+    # A tip of MetaPhlAn's tree starts with its genome's accession.
+    if len(cells) > 1 and cells[1].startswith(("k__", "d__")) and not has_rank_prefix(cells[0]):
+        start = 1
+    return cells[start:]
+
+
+def _lineage(cells: Sequence[str], ranks: Sequence[str]) -> Lineage:
+    taxa: list[Taxon] = []
+    for position, cell in enumerate(cells):
+        taxon = _taxon(cell, ranks[position] if position < len(ranks) else "")
+        if taxon and not (taxa and taxon.name == f"{taxa[-1].name}_unclassified"):
+            taxa.append(taxon)
+    return tuple(taxa)
+
+
+@lru_cache(maxsize=2**14)
+def _taxon(cell: str, rank: str) -> Taxon | None:
+    name = _BOOTSTRAP.sub("", cell.strip(" \"'")).strip(" \"'")
+    prefix = _PREFIX.match(name)
+    if name[prefix.end() if prefix else 0 :].strip("_ ").casefold() in _UNNAMED:
+        return None
+    if prefix and prefix[2]:
+        level = int(prefix[2][:4])
+        rank = _BY_POSITION[level] if level < len(_BY_POSITION) else ""
+    elif prefix:
+        rank = _BY_PREFIX.get(prefix[1] or prefix[3], "")
+    return Taxon(name, rank)
+
+
+def lineages_from_labels(tree: Tree) -> list[Lineage]:
+    """Each node's lineage from the rank-prefixed labels on its way to the root: `g__X`, or `f__X; g__Y`."""
+    above: list[Lineage] = [()] * (tree.n_nodes + 1)
+    for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
+        lineage = above[parent]
+        if has_rank_prefix(tree.names[node]):
+            for taxon in _lineage(split_lineage(tree.names[node]), ()):
+                # One taxon a rank, the nearest, keeps lineages short on a tree of any depth.
+                if taxon.rank:
+                    ranks = [earlier.rank for earlier in lineage]
+                    lineage = (*lineage[: ranks.index(taxon.rank) if taxon.rank in ranks else None], taxon)
+        above[node] = lineage
+    return above[:-1]
+
+
+def tree_from_lineages(features: Sequence[str], lineages: Sequence[Lineage]) -> Tree:
+    """Each feature hangs from its last taxon. A name under two different parents is two nodes.
+
+    A single top-level taxon is the root. Several, or features with no lineage, hang from an unnamed one.
+    """
+    parents, names = [-1], [""]
+    nodes: dict[tuple[int, Taxon], int] = {}
+    for feature, lineage in zip(features, lineages, strict=True):
+        parent = 0
+        for taxon in lineage:
+            node = nodes.setdefault((parent, taxon), len(parents))
+            if node == len(parents):
+                parents.append(parent)
+                names.append(taxon.name)
+            parent = node
+        parents.append(parent)
+        names.append(feature)
+    if parents.count(0) == 1 and all(lineages):
+        return Tree.from_parents([parent - 1 for parent in parents[1:]], names[1:])
+    return Tree.from_parents(parents, names)
