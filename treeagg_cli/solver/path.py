@@ -1,0 +1,163 @@
+"""The solver's public face: certified optima along a decreasing sequence of lambdas."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from treeagg_cli.arrays import Floats
+from treeagg_cli.solver.compiling import first_compilation
+from treeagg_cli.solver.design import MOST_DENSE_CELLS, build_design, coefficients, correlations, product_cost
+from treeagg_cli.solver.direct import Products, empty_products
+from treeagg_cli.solver.fista import solve_by_fista
+from treeagg_cli.solver.iterate import Iterate, Problem, least_fusing_threshold
+from treeagg_cli.solver.losses import Loss
+from treeagg_cli.solver.newton import Effort, solve_by_newton
+from treeagg_cli.solver.structure import Regression, Solution, lasso_basis
+from treeagg_cli.solver.unpenalised import fit_unpenalised, logistic_losses, logistic_residuals, span_of
+
+_LONGEST_STRIDE = 0.6
+"""Lambda falls to no less than this share at a time: many warm starts are cheaper than one cold one."""
+_STEPPING_STONE_GAP = 1e-3
+_FEWEST_ITERATIONS = 30
+"""Gradient steps are tried only when Newton's method costs at least as much as this many of them."""
+_STEP_GROWTH = 1.02
+
+
+class Path:
+    """One regression, solved for one lambda after another, each from where the last ones point."""
+
+    def __init__(self, regression: Regression, tolerance: float, most_dense_cells: int = MOST_DENSE_CELLS):
+        self._regression, self._tolerance, self._most_dense_cells = regression, tolerance, most_dense_cells
+        self._span = span_of(regression.free)
+        y, self._n = regression.y, len(regression.y)
+        self._fused_predictor = fit_unpenalised(self._span.orthonormal, y, regression.logistic)
+        if regression.logistic:
+            residual = logistic_residuals(y, self._fused_predictor)
+            self._fused_objective = float(logistic_losses(y, self._fused_predictor).mean())
+            # The kernels work on the logistic predictor itself, but on what least squares leaves over.
+            self._offset = np.zeros(self._n)
+        else:
+            residual = y - self._fused_predictor
+            self._fused_objective = float(residual @ residual) / (2 * self._n)
+            self._offset = self._fused_predictor
+        residual -= (self._span.orthonormal @ residual) @ self._span.orthonormal
+        self._loss = Loss(
+            y.astype(float) if regression.logistic else residual, regression.logistic, self._span.orthonormal
+        )
+
+        design = self._problem.design
+        correlation = correlations(design, residual)
+        threshold = least_fusing_threshold(regression.penalty, correlation)
+        rounding = 1e-13 * np.linalg.norm(regression.x.data) * np.linalg.norm(y)
+        informative = np.linalg.norm(correlation) > rounding and self._fused_objective > 1e-12 * regression.logistic
+        self.lambda_max: float = threshold / self._n if informative else 0.0
+        """The least lambda at which theta is zero."""
+
+        start = Iterate(np.zeros(len(correlation)), self._fused_predictor - self._offset, residual, correlation)
+        self._history = [(self.lambda_max, start)]
+        self._lipschitz = float(design.squared_norms.max()) if informative else 1.0
+        self._sigma = 300.0 / self._lipschitz
+        self.effort = Effort(np.zeros(1), np.zeros(1), np.zeros(1))
+        self._iteration_cost = product_cost(design) + 150.0 * len(correlation) + 5e3
+        self._newton_cost = 0.0
+        self._fista_rest, self._next_fista_rest = 0, 1
+
+    def solve(self, strength: float) -> Solution:
+        """The optimum at lambda = `strength`, which is positive unless `lambda_max` is zero."""
+        if strength >= self.lambda_max * (1.0 - 1e-12) or self.lambda_max == 0.0:
+            # Solving at lambda_max itself would let rounding unfuse the model.
+            theta = np.zeros(len(self._regression.basis.left))
+            return self._solution(strength, theta, self._fused_predictor, self._fused_objective, 0.0)
+        while strength < _LONGEST_STRIDE * self._history[-1][0]:
+            self._advance(_LONGEST_STRIDE * 1.1 * self._history[-1][0], max(self._tolerance, _STEPPING_STONE_GAP))
+        value, gap = self._advance(strength, self._tolerance)
+        theta, predictor, _, _ = self._history[-1][1]
+        return self._solution(strength, theta, predictor + self._offset, value / self._n, gap)
+
+    def release(self) -> None:
+        """Free the large arrays. The next solve builds them again."""
+        for name in ("_problem", "_products"):
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def _problem(self) -> Problem:
+        regression = self._regression
+        design = build_design(regression.x, regression.basis, self._span.orthonormal, self._most_dense_cells)
+        return Problem(design, regression.penalty, self._loss)
+
+    @cached_property
+    def _products(self) -> Products:
+        return empty_products(self._regression.penalty, *self._problem.design.columns.shape)
+
+    @cached_property
+    def _overlap(self) -> Floats | None:
+        """(rank, p) The features' coordinates in the unpenalised span, if that is smaller than X."""
+        x, orthonormal = self._regression.x, self._span.orthonormal
+        return orthonormal @ x if len(orthonormal) * x.shape[1] <= x.nnz else None
+
+    def _advance(self, strength: float, tolerance: float) -> tuple[float, float]:
+        """Solve by whichever method has lately been cheaper. Costs are counted, not timed, to be repeatable."""
+        threshold, gap = self._n * strength, math.inf
+        affordable = int(self._newton_cost / self._iteration_cost)
+        self._fista_rest -= 1
+        if not self._loss.logistic and self._fista_rest < 0 and affordable >= _FEWEST_ITERATIONS:
+            current = self._predict(strength)
+            value, gap, self._lipschitz, _ = solve_by_fista(
+                self._problem, threshold, tolerance, current, self._lipschitz, _STEP_GROWTH, affordable
+            )
+            if gap > tolerance:
+                self._fista_rest, self._next_fista_rest = self._next_fista_rest - 1, 3 * self._next_fista_rest
+            else:
+                self._next_fista_rest = 1
+        if gap > tolerance:
+            current, work_before = self._predict(strength), self.effort.work[0]
+            value, gap, first_steps = solve_by_newton(
+                self._problem, threshold, tolerance, current, self._products, self.effort, self._sigma
+            )
+            self._newton_cost = self.effort.work[0] - work_before
+            # A larger sigma saves rounds but costs Newton steps in each.
+            self._sigma *= 2.5 if first_steps <= 2 else 0.5 if first_steps >= 6 else 1.0
+        self._history = [*self._history[-2:], (strength, current)]
+        return value, gap
+
+    def _predict(self, strength: float) -> Iterate:
+        """Continue the last move, shrunk or stretched as it was from the move before."""
+        last_strength, last = self._history[-1]
+        # r / lambda is a subgradient of the penalty, which changes far less than r does.
+        ratio = strength / last_strength
+        if len(self._history) < 3:
+            return Iterate(last.theta.copy(), last.predictor.copy(), ratio * last.residual, ratio * last.correlation)
+        (_, oldest), (earlier_strength, earlier) = self._history[:2]
+        move, move_before = last.theta - earlier.theta, earlier.theta - oldest.theta
+        carry = min(max(float(move @ move_before / (move_before @ move_before + 1e-300)), 0.0), 1.25)
+        carry *= min(max(math.log(ratio) / min(math.log(last_strength / earlier_strength), -1e-9), 0.0), 1.0)
+        newer, older = ratio * (1.0 + carry / 2), carry / 2 * strength / earlier_strength
+        return Iterate(
+            last.theta + carry * move,
+            last.predictor + carry * (last.predictor - earlier.predictor),
+            newer * last.residual - older * earlier.residual,
+            newer * last.correlation - older * earlier.correlation,
+        )
+
+    def _solution(self, strength: float, theta: Floats, predictor: Floats, value: float, gap: float) -> Solution:
+        x, penalty, orthonormal = self._regression.x, self._regression.penalty, self._span.orthonormal
+        beta = coefficients(self._regression.basis, x.shape[1], theta)
+        taken = orthonormal @ (x @ beta) if self._overlap is None else self._overlap @ beta
+        free = self._span.to_coefficients @ (orthonormal @ predictor - taken)
+        non_zero_before = np.zeros(len(theta) + 1, dtype=np.int64)
+        np.cumsum(theta != 0.0, out=non_zero_before[1:])
+        active = non_zero_before[penalty.start[1:]] > non_zero_before[penalty.first]
+        return Solution(strength, beta, free, active, value, gap)
+
+
+def load_kernels(announce: Callable[[], None] = lambda: None) -> None:
+    """Load the compiled solver, or compile it after calling `announce`."""
+    x = sparse.csr_array(np.eye(3))
+    tiny = Regression(x, np.ones((3, 1)), np.arange(3.0), False, *lasso_basis(np.ones(3)))
+    with first_compilation(announce):
+        path = Path(tiny, 1e-6)
+        path.solve(0.9 * path.lambda_max)
+        solve_by_fista(path._problem, 1.0, 1e-6, path._predict(0.1), 1.0, 1.0, 1)
