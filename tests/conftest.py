@@ -1,7 +1,11 @@
+import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from treeagg_cli.cli import app
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +15,32 @@ def public_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("TREEAGG_DATA is not set")
     return Path(folder)
+
+
+@dataclass
+class Finished:
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.stderr
+        return json.loads(self.stdout)
+
+
+@pytest.fixture
+def run(capsys):
+    """Run a command line in this process: `run("fit", table, "--json")`."""
+
+    def run_command(*arguments):
+        capsys.readouterr()
+        code = app.run([str(argument) for argument in arguments])
+        return Finished(code, *capsys.readouterr())
+
+    return run_command
+
+
+@pytest.fixture(scope="session")
+def sample_data():
+    return Path(__file__).parents[1] / "sample_data"

@@ -58,6 +58,8 @@ class Provenance:
     warnings: tuple[str, ...] = ()
     """Anything dropped, and anything that may be a mistake."""
     n_unmatched_features: int = 0
+    other_columns: tuple[str, ...] = ()
+    """Names that the user gave for columns that are not features."""
 
     def adding(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Provenance:
         return replace(self, notes=self.notes + notes, warnings=self.warnings + warnings)
@@ -93,6 +95,9 @@ class Dataset:
     @property
     def terms(self) -> tuple[str, ...]:
         return tuple(term for covariate in self.covariates for term in covariate.terms)
+
+    def noting(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Dataset:
+        return replace(self, provenance=self.provenance.adding(notes, warnings))
 
     def take_samples(self, rows: Ints | Bools) -> Dataset:
         chosen = np.arange(len(self.samples))[rows]

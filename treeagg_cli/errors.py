@@ -1,5 +1,6 @@
 """The errors that a user can fix. Each message gives the file, the place, the cause and the fix."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -23,9 +24,7 @@ class UsageError(TreeaggError):
 def list_some(names: Iterable[str], most: int = 5) -> str:
     """Quote the first few names: `'a', 'b' and 7 more`."""
     names = list(names)
-    shown = ", ".join(
-        repr(name if len(name) <= 60 else f"{name[:28]}...{name[-29:]}") for name in names[:most]
-    )
+    shown = ", ".join(repr(name if len(name) <= 60 else f"{name[:28]}...{name[-29:]}") for name in names[:most])
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
@@ -35,6 +34,17 @@ def suggest(name: str, known: Iterable[str]) -> str:
     nearest = get_close_matches(name.casefold(), by_folded, n=1)
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
-    return (
-        f"Choose from {list_some(by_folded.values(), 8)}." if by_folded else "There are none to choose from."
-    )
+    return f"Choose from {list_some(by_folded.values(), 8)}." if by_folded else "There are none to choose from."
+
+
+def describe_error(error: Exception) -> str:
+    """One line for the user, whatever went wrong."""
+    if isinstance(error, TreeaggError):
+        return str(error)
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        advice = " Free some space, or write elsewhere." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+        return f"{place}{error.strerror or error}.{advice}"
+    if isinstance(error, MemoryError):
+        return "Out of memory. Ask for more, or use fewer --jobs or a higher --min-prevalence."
+    return f"treeagg failed unexpectedly ({type(error).__name__}: {error}). Please report it, with --debug output."

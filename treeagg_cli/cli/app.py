@@ -1,0 +1,77 @@
+"""The `treeagg` command, and its one error handler.
+
+Command modules import the numerical libraries inside their functions, so that `--help` is instant.
+"""
+
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+import typer
+
+from treeagg_cli.cli import aggregate, check, fit, predict
+from treeagg_cli.cli.options import DebugFlag, VersionFlag
+from treeagg_cli.errors import TreeaggError, describe_error
+from treeagg_cli.render.text import printable
+
+app = typer.Typer(
+    name="treeagg",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (fit.fit, check.check, predict.predict, aggregate.aggregate):
+    app.command(no_args_is_help=True)(command)
+
+
+@app.callback()
+def _treeagg(version: VersionFlag = False, debug: DebugFlag = False) -> None:
+    """Learn which clades of a microbiome share one effect on an outcome.
+
+    Start with: `treeagg fit otu.csv --tree tax.nwk --outcome BMI`
+    """
+
+
+class _Terminated(BaseException):
+    """SIGTERM, as an exception, so that partial files are cleaned up on the way out."""
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command line, and return its exit code."""
+    try:
+        app(list(arguments), prog_name="treeagg", obj=tuple(arguments))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return 130
+    except _Terminated:
+        print("Terminated.", file=sys.stderr)
+        return 128 + signal.SIGTERM
+    except Exception as error:
+        if "--debug" in arguments:
+            traceback.print_exc()
+        print(f"Error: {printable(describe_error(error))}", file=sys.stderr)
+        return error.exit_code if isinstance(error, TreeaggError) else 1
+    return 0
+
+
+def _terminate(number: int, frame: FrameType | None) -> NoReturn:
+    raise _Terminated
+
+
+def main() -> NoReturn:
+    # Whole fits run side by side. A BLAS thread pool would only add to the start-up time.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

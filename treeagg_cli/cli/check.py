@@ -1,0 +1,46 @@
+"""`treeagg check`."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from treeagg_cli.cli import options
+from treeagg_cli.cli.options import OUTCOME, ModelRequest, option, with_options
+from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.io.request import Inputs, Variables
+
+
+@with_options(
+    inputs=options.input_options,
+    variables=options.variable_options,
+    request=options.model_options,
+    reporter=options.reporter_options,
+)
+def check(
+    *,
+    inputs: Inputs,
+    outcome: Annotated[
+        str | None, option(OUTCOME, "The column to predict.", "--outcome", "-y", metavar="COLUMN")
+    ] = None,
+    variables: Variables,
+    request: ModelRequest,
+    reporter: Reporter,
+) -> None:
+    """Read and match the inputs as `fit` would, and say what was understood. The outcome and the tree are optional."""
+    from treeagg_cli.analysis.preview import preview_dataset, preview_table
+    from treeagg_cli.cli.loading import load_study
+    from treeagg_cli.io.study import describe_study
+    from treeagg_cli.io.variables import make_dataset
+    from treeagg_cli.output.summary import data_summary
+    from treeagg_cli.render.facts import fact_table
+
+    variables = replace(variables, outcome=outcome)
+    study, settings = load_study(inputs, variables.columns, request, reporter, need_tree=False)
+    if outcome is None:
+        preview = preview_table(study.counts, study.samples, study.provenance, settings)
+    else:
+        preview = preview_dataset(make_dataset(study, variables), settings)
+    reporter.relay(preview.provenance)
+    reporter.result(
+        data_summary(preview.counts, preview.provenance),
+        lambda: fact_table([*describe_study(study), *preview.facts]),
+    )

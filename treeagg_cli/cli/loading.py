@@ -1,0 +1,45 @@
+"""What commands do before their analysis: read the inputs, and load the solver."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from treeagg_cli.cli.options import ModelRequest
+from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.dataset import Dataset
+from treeagg_cli.io.request import Inputs, Variables
+from treeagg_cli.io.study import Study, read_study
+from treeagg_cli.io.variables import make_dataset
+from treeagg_cli.io.weights import read_weights
+from treeagg_cli.settings import Settings
+
+
+def load_study(
+    inputs: Inputs, columns: Sequence[str], request: ModelRequest, reporter: Reporter, need_tree: bool = True
+) -> tuple[Study, Settings]:
+    study, settings = read_study(inputs, columns, need_tree=need_tree), request.settings
+    provenance = replace(study.provenance, other_columns=(*columns, *inputs.exclude))
+    if request.weights_file is not None:
+        weights, file = read_weights(request.weights_file)
+        settings, provenance = (
+            replace(settings, weights=weights),
+            replace(provenance, files=(*provenance.files, file)),
+        )
+    reporter.relay(provenance)
+    return replace(study, provenance=provenance), settings
+
+
+def load_dataset(
+    inputs: Inputs, variables: Variables, request: ModelRequest, reporter: Reporter
+) -> tuple[Dataset, Settings]:
+    study, settings = load_study(inputs, variables.columns, request, reporter)
+    dataset = make_dataset(study, variables)
+    reporter.relay(dataset.provenance)
+    return dataset, settings
+
+
+def load_solver(reporter: Reporter) -> None:
+    from treeagg_cli.solver.path import load_kernels
+
+    load_kernels(
+        lambda: reporter.note("Compiling the solver. This takes about half a minute, and only the first time.")
+    )

@@ -1,0 +1,18 @@
+"""`treeagg predict`."""
+
+from treeagg_cli.cli import options
+from treeagg_cli.cli.options import FileOutOption, ModelArgument, with_options
+from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.io.request import Inputs
+
+
+@with_options(inputs=options.table_options, reporter=options.quiet_options)
+def predict(*, location: ModelArgument, inputs: Inputs, out: FileOutOption = None, reporter: Reporter) -> None:
+    """Predict new samples: the outcome, or its probability if it is binary."""
+    from treeagg_cli.cli.applying import load_model_and_samples
+    from treeagg_cli.output.folder import write_output
+    from treeagg_cli.output.tsv import column_lines
+
+    model, new = load_model_and_samples(location, inputs, reporter, with_covariates=True)
+    predictions = model.predict(new.counts, new.covariate_values)
+    write_output(out, column_lines({"sample": new.samples, "prediction": predictions}))

@@ -1,0 +1,81 @@
+"""Results to stdout; progress, notes and warnings to stderr."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from treeagg_cli.parallel import Progress, no_progress
+from treeagg_cli.render.text import printable
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from treeagg_cli.dataset import Provenance
+
+
+@dataclass
+class Reporter:
+    quiet: bool = False
+    as_json: bool = False
+    _said: set[str] = field(default_factory=set)
+
+    def note(self, text: str) -> None:
+        if not self.quiet:
+            self._say("Note", "dim", text)
+
+    def warn(self, text: str) -> None:
+        """Shown even with `--quiet`."""
+        self._say("Warning", "bold yellow", text)
+
+    def relay(self, provenance: Provenance) -> None:
+        """Show the notes and warnings that have not been shown yet."""
+        for text in provenance.notes:
+            self.note(text)
+        for text in provenance.warnings:
+            self.warn(text)
+
+    def result(self, summary: Mapping[str, Any], render: Callable[[], RenderableType]) -> None:
+        if self.as_json:
+            from treeagg_cli.output.jsonable import to_json
+
+            print(to_json(summary, indent=2), end="", flush=True)
+        elif not self.quiet:
+            from rich.console import Console
+
+            Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 100).print(
+                render()
+            )
+
+    @contextlib.contextmanager
+    def progress(self) -> Iterator[Progress]:
+        """A bar for the current stage, on a terminal only."""
+        if self.quiet or not sys.stderr.isatty():
+            yield no_progress
+            return
+        from rich import progress as bars
+        from rich.console import Console
+
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+        )
+        with bars.Progress(*columns, bars.TimeElapsedColumn(), console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("Starting", total=None)
+            yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+
+    def _say(self, kind: str, style: str, text: str) -> None:
+        if text in self._said:
+            return
+        self._said.add(text)
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.text import Text
+
+            Console(stderr=True).print(Text.assemble((f"{kind}: ", style), printable(text)), soft_wrap=True)
+        else:
+            print(f"{kind}: {printable(text)}", file=sys.stderr, flush=True)

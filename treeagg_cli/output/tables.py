@@ -1,0 +1,79 @@
+"""The tables of a fit."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from treeagg_cli.analysis.result import FitResult
+from treeagg_cli.arrays import Sparse
+from treeagg_cli.model import Model, Scale
+from treeagg_cli.output.tsv import column_lines, matrix_lines, table_lines
+
+_GROUP_FIELDS = (
+    "name", "lineage", "n_features", "coefficient", "effect", "mean_abundance", "prevalence", "importance", "color",
+)  # fmt: skip
+_CELLS_AT_ONCE = 2_000_000
+
+
+def group_columns(model: Model) -> dict[str, Iterable[object]]:
+    fields = {field: [getattr(group, field) for group in model.groups] for field in _GROUP_FIELDS}
+    return {"group": [group.id for group in model.groups], **fields}
+
+
+def coefficient_lines(model: Model) -> Iterator[str]:
+    groups = [model.groups[index].id for index in model.group_of_feature]
+    return column_lines({"feature": model.features, "group": groups, "coefficient": model.coefficients})
+
+
+def covariate_lines(model: Model) -> Iterator[str]:
+    return column_lines({"term": model.terms, "coefficient": model.point.covariate_coefficients})
+
+
+def path_lines(model: Model) -> Iterator[str]:
+    return table_lines(
+        ["lambda", "objective", "gap", "n_groups", "cv_loss", "cv_se", "chosen"],
+        (
+            (
+                at.penalty_strength,
+                at.objective,
+                at.gap,
+                len(at.nodes),
+                at.cv_loss,
+                at.cv_se,
+                at is model.point,
+            )
+            for at in model.path
+        ),
+    )
+
+
+def prediction_lines(result: FitResult) -> Iterator[str]:
+    dataset, validation = result.dataset, result.validation
+    unknown = [None] * len(dataset.samples)
+    return column_lines(
+        {
+            "sample": dataset.samples,
+            "observed": dataset.y.astype(int) if dataset.outcome.family == "binomial" else dataset.y,
+            "fitted": result.fitted,
+            "fold": unknown if validation is None else dataset.fold_labels or validation.folds[0] + 1,
+            "out_of_fold": unknown if validation is None else validation.out_of_fold,
+        }
+    )
+
+
+def aggregated_lines(
+    model: Model, samples: Sequence[str], counts: Sparse, scale: Scale = "model", by_name: bool = False
+) -> Iterator[str]:
+    """A few rows at a time, since the whole table may be too large to hold."""
+    yield from table_lines(["sample", *group_headings(model, by_name)], [])
+    stride = max(_CELLS_AT_ONCE // len(model.groups), 1)
+    for first in range(0, len(samples), stride):
+        rows = slice(first, first + stride)
+        yield from matrix_lines(samples[rows], model.aggregate(counts[rows], scale))
+
+
+def group_headings(model: Model, by_name: bool) -> list[str]:
+    """Ids, or names with the id added where two groups share one."""
+    if not by_name:
+        return [group.id for group in model.groups]
+    uses = Counter(group.name for group in model.groups)
+    return [group.name if uses[group.name] == 1 else f"{group.name} {group.id}" for group in model.groups]

@@ -1,0 +1,40 @@
+"""UTF-8 TSV with one header row, numbers that round-trip, and text that a spreadsheet leaves as text."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from treeagg_cli.arrays import Floats
+
+MISSING = "NA"
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_NEEDS_QUOTES = re.compile(r'[\t\n\r"]')
+
+
+def cell(value: object) -> str:
+    """Text that starts like a formula gains an apostrophe. None and NaN become `NA`."""
+    if isinstance(value, str):
+        text = f"'{value}" if _FORMULA.match(value) else value
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        return MISSING if np.isnan(value) else repr(float(value))
+    return MISSING if value is None else str(value)
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    yield "\t".join(map(cell, header)) + "\n"
+    for row in rows:
+        yield "\t".join(map(cell, row)) + "\n"
+
+
+def column_lines(columns: dict[str, Iterable[object]]) -> Iterator[str]:
+    return table_lines(list(columns), zip(*columns.values(), strict=True))
+
+
+def matrix_lines(labels: Sequence[str], matrix: Floats) -> Iterator[str]:
+    """Labelled rows of finite numbers, without a header. Several times faster than `table_lines`."""
+    for label, row in zip(labels, matrix, strict=True):
+        yield "\t".join([cell(label), *map(repr, row.tolist())]) + "\n"

@@ -1,0 +1,119 @@
+"""From the user's tree to the nodes that the penalty acts on: split, collapsed, named and weighted."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from treeagg_cli.arrays import Bools, Floats, Ints
+from treeagg_cli.errors import DataError, list_some, suggest
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.naming import Labels, label_nodes
+from treeagg_cli.tree.splitting import split_forest
+from treeagg_cli.tree.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    tree: Tree
+    """No node is unary, so each is a different set of features."""
+    columns: Ints
+    """(p,) For each of its leaves, that feature's place among the original tree's leaves."""
+    labels: Labels
+    weights: Floats
+    """(nodes,)"""
+    warnings: tuple[str, ...]
+
+
+def build_hierarchy(
+    tree: Tree,
+    lineages: Sequence[Lineage],
+    abundance: Floats,
+    *,
+    split_at: str | None = None,
+    weight_power: float = -0.5,
+    named_weights: Mapping[str, float] | None = None,
+    filtered_names: Collection[str] = (),
+) -> Hierarchy:
+    """`abundance` (p,) picks the member that an unnamed clade is named after.
+
+    A weight for one of `filtered_names`, which a filter may have emptied, is not an error.
+    """
+    place = {feature: column for column, feature in enumerate(tree.leaf_names)}
+    if split_at is not None:
+        tree = split_forest(tree, lineages, split_at)
+    columns = np.array([place[feature] for feature in tree.leaf_names], dtype=np.int64)
+    tree, synonyms = _collapse(tree)
+    labels = label_nodes(tree, synonyms, [lineages[column] for column in columns], abundance[columns])
+    weights = tree.sizes.astype(float) ** weight_power
+    if not np.all((weights > 0) & np.isfinite(weights)):
+        raise DataError(f"--weight-power {weight_power:g} overflows on this tree. Use a power nearer to 0.")
+    warnings = _override(weights, tree, synonyms, labels, named_weights or {}, filtered_names)
+    kept = weights > 0
+    if not kept.all():
+        tree, weights, labels = (
+            tree.keep_nodes(kept),
+            weights[kept],
+            Labels(*(tuple(compress(each, kept)) for each in labels)),
+        )
+    return Hierarchy(tree, columns, labels, weights, warnings)
+
+
+def group_nodes(tree: Tree, active: Bools) -> Ints:
+    """The highest fused nodes, and the leaves under none, in leaf order. `active` is (internal nodes,)."""
+    is_split = np.zeros(tree.n_nodes + 1, dtype=bool)
+    is_split[:-1][~tree.is_leaf] = active
+    is_split[-1] = True
+    return np.flatnonzero(~is_split[:-1] & is_split[tree.parent])
+
+
+def _collapse(tree: Tree) -> tuple[Tree, list[list[str]]]:
+    """Merge each chain of unary nodes. Also returns every merged node's labels, the most specific first."""
+    kept = np.bincount(tree.parent + 1, minlength=tree.n_nodes + 1)[1:] != 1
+    synonyms: list[list[str]] = []
+    for name, is_kept, is_leaf in zip(tree.names, kept.tolist(), tree.is_leaf.tolist(), strict=True):
+        # In postorder, a unary node directly follows its child.
+        if is_kept:
+            synonyms.append([])
+        if name and not is_leaf:
+            synonyms[-1].append(name)
+    return tree.keep_nodes(kept), synonyms
+
+
+def _override(
+    weights: Floats,
+    tree: Tree,
+    synonyms: list[list[str]],
+    labels: Labels,
+    named_weights: Mapping[str, float],
+    filtered_names: Collection[str],
+) -> tuple[str, ...]:
+    nodes_called: dict[str, list[int]] = {}
+    for node in range(tree.n_nodes if named_weights else 0):
+        # A lineage stands for the highest node that has it.
+        above = tree.parent[node]
+        lineage = [] if above >= 0 and labels.lineages[above] == labels.lineages[node] else [labels.lineages[node]]
+        for name in {*synonyms[node], *lineage, tree.names[node], labels.names[node], labels.ids[node]} - {""}:
+            nodes_called.setdefault(name, []).append(node)
+    without_effect: list[str] = []
+    given_as: dict[int, str] = {}
+    for name, weight in named_weights.items():
+        if name not in nodes_called and name not in filtered_names:
+            raise DataError(f"--weights: the tree has no node {name!r}. {suggest(name, nodes_called)}")
+        nodes = [node for node in nodes_called.get(name, []) if not tree.is_leaf[node]]
+        if len(nodes) > 1:
+            choices = list_some(labels.lineages[node] or labels.ids[node] for node in nodes)
+            raise DataError(f"--weights: {len(nodes)} nodes are called {name!r}. Name one of {choices}.")
+        if not nodes:
+            without_effect.append(name)
+        elif nodes[0] in given_as and weights[nodes[0]] != weight:
+            raise DataError(
+                f"--weights: {given_as[nodes[0]]!r} and {name!r} hold the same features, so they are one node,"
+                " but their weights differ. Keep one of them."
+            )
+        else:
+            weights[nodes[0]], given_as[nodes[0]] = weight, name
+    if without_effect:
+        return (f"The weights of {list_some(without_effect)} have no effect: each holds fewer than two features.",)
+    return ()

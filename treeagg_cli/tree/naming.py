@@ -1,0 +1,106 @@
+"""An id, a name that a biologist can use, and a lineage for every node."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from treeagg_cli.arrays import Floats
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.tree import Tree
+
+_MOST_ANCESTORS = 10
+"""Of a tree's own labels, a lineage keeps the nearest few: a very deep tree would make them quadratic."""
+
+
+class Labels(NamedTuple):
+    ids: tuple[str, ...]
+    """They depend on a node's set of features alone, so they agree between runs."""
+    names: tuple[str, ...]
+    lineages: tuple[str, ...]
+
+
+def label_nodes(tree: Tree, synonyms: list[list[str]], lineages: Sequence[Lineage], abundance: Floats) -> Labels:
+    """`synonyms` holds each node's labels in the tree, the most specific first."""
+    taxon_size: Counter[Lineage] = Counter()
+    for lineage, count in Counter(lineages).items():
+        for depth in range(1, len(lineage) + 1):
+            taxon_size[lineage[:depth]] += count
+
+    shared: list[Lineage] = []
+    leader: list[int] = []
+    names: list[str] = []
+    sizes, first_leaf, amounts = tree.sizes.tolist(), tree.leaf_start.tolist(), abundance.tolist()
+    for node, children in enumerate(tree.children):
+        lineage = _common_start([shared[child] for child in children]) if children else lineages[first_leaf[node]]
+        member = max((leader[child] for child in children), key=amounts.__getitem__, default=first_leaf[node])
+        shared.append(lineage)
+        leader.append(member)
+        if synonyms[node] and synonyms[node][0] != "root":
+            names.append(synonyms[node][0])
+        elif lineage and taxon_size[lineage] == sizes[node]:
+            names.append(lineage[-1].name)
+        elif not children:
+            names.append(_feature_name(tree.names[node], lineage))
+        elif sizes[node] == tree.n_leaves:
+            names.append("all features")
+        else:
+            names.append(_clade_name(lineage, tree.leaf_names[member], lineages[member], sizes[node]))
+    return Labels(_ids(tree), tuple(names), _lineage_texts(tree, synonyms, shared))
+
+
+def _common_start(lineages: list[Lineage]) -> Lineage:
+    lowest, highest = min(lineages), max(lineages)
+    depth = 0
+    while depth < len(lowest) and lowest[depth] == highest[depth]:
+        depth += 1
+    return lowest[:depth]
+
+
+def _short_id(feature: str) -> str:
+    """Hashes are cut to eight digits. A sequence becomes the start of its MD5, which is QIIME 2's id for it."""
+    if len(feature) >= 32 and re.fullmatch("[ACGTUN]+", feature):
+        return hashlib.md5(feature.encode(), usedforsecurity=False).hexdigest()[:8]
+    return feature[:8] if len(feature) >= 32 and re.fullmatch("[0-9a-f]+", feature) else feature
+
+
+def _spells_lineage(feature: str, lineage: Lineage) -> bool:
+    return bool(lineage) and lineage[0].name in feature and lineage[-1].name in feature
+
+
+def _feature_name(feature: str, lineage: Lineage) -> str:
+    if _spells_lineage(feature, lineage):
+        return f"unclassified {lineage[-1].name}"
+    return f"{lineage[-1].name} ({_short_id(feature)})" if lineage else _short_id(feature)
+
+
+def _clade_name(shared: Lineage, member: str, member_lineage: Lineage, size: int) -> str:
+    """After the taxon that holds it and its most abundant member: `f__X clade: g__Y + 11 more`."""
+    shown = member_lineage[-1].name if len(member_lineage) > len(shared) else _short_id(member)
+    if shown == member and _spells_lineage(member, member_lineage):
+        shown = "unclassified"
+    return f"{shared[-1].name + ' ' if shared else ''}clade: {shown} + {size - 1:,} more"
+
+
+def _lineage_texts(tree: Tree, synonyms: list[list[str]], shared: list[Lineage]) -> tuple[str, ...]:
+    """From the taxonomy, or without one from the labels on the way down the tree."""
+    if any(shared):
+        text = {lineage: ";".join(taxon.name for taxon in lineage) for lineage in set(shared)}
+        return tuple(text[lineage] for lineage in shared)
+    paths: list[tuple[str, ...]] = [()] * (tree.n_nodes + 1)
+    for node, above in reversed(list(enumerate(tree.parent.tolist()))):
+        paths[node] = (*paths[above], *(name for name in reversed(synonyms[node]) if name != "root"))[-_MOST_ANCESTORS:]
+    return tuple(";".join(path) for path in paths[:-1])
+
+
+def _ids(tree: Tree) -> tuple[str, ...]:
+    """The sum of the members' hashes, which needs one pass and no order."""
+    sums = [0] * (tree.n_nodes + 1)
+    for node, feature in zip(tree.leaves.tolist(), tree.leaf_names, strict=True):
+        sums[node] = int.from_bytes(hashlib.blake2b(feature.encode(errors="replace"), digest_size=8).digest())
+    for node, above in enumerate(tree.parent.tolist()):
+        sums[above] += sums[node]
+    full = [f"G{total % 2**64:016x}" for total in sums[:-1]]
+    uses = Counter(text[:11] for text in full)
+    return tuple(text[:11] if uses[text[:11]] == 1 else text for text in full)
