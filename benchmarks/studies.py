@@ -1,0 +1,41 @@
+"""The public studies that the benchmarks use. TREEAGG_DATA names their folder; docs/architecture.md describes it."""
+
+import os
+import sys
+from pathlib import Path
+
+from treeagg_cli.dataset import Dataset
+from treeagg_cli.io.request import Inputs, Variables
+from treeagg_cli.io.study import read_study
+from treeagg_cli.io.variables import make_dataset
+
+_FILES = {
+    **{
+        name: {"table": f"studies/{name}/table.tsv", "metadata": f"studies/{name}/metadata.tsv"}
+        for name in ("sinha", "kim", "jacobs", "erawijantari")
+    },
+    "erawijantari-full": {"table": "studies/erawijantari/full.tsv.gz", "metadata": "studies/erawijantari/metadata.tsv"},
+    "mars": {"table": "studies/mars/table.tsv.gz", "metadata": "studies/mars/metadata.tsv"},
+    "soils": {
+        "table": "formats/soils/88soils.biom.qza",
+        "tree": "formats/soils/88soils_taxonomy.qza",
+        "metadata": "formats/soils/88soils_metadata.txt",
+    },
+    "ravel": {"table": "formats/ravel/taxatable.txt", "metadata": "formats/ravel/mapping-orig.txt"},
+    "wallen": {
+        "table": "formats/wallen/WallenZD_2022_metaphlan3_profiles.tsv.bz2",
+        "metadata": "formats/wallen/WallenZD_2022_subjMetadata.tsv.bz2",
+    },
+}
+
+
+def data_folder() -> Path:
+    if not os.environ.get("TREEAGG_DATA"):
+        sys.exit("Set TREEAGG_DATA to the folder of public studies.")
+    return Path(os.environ["TREEAGG_DATA"])
+
+
+def load(name: str, outcome: str, group_by: str | None = None) -> Dataset:
+    variables = Variables(outcome, group_by=group_by)
+    inputs = Inputs(**{role: str(data_folder() / path) for role, path in _FILES[name].items()})
+    return make_dataset(read_study(inputs, variables.columns), variables)
