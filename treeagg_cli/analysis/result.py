@@ -1,11 +1,17 @@
 """What a fit found. Tables, figures, the report and the terminal are all made from this."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.model import Model
 from treeagg_cli.settings import Settings
+
+if TYPE_CHECKING:
+    from treeagg_cli.analysis.stability import Stability
 
 CLEAR_GAIN = 2.0
 """The standard errors by which a model must beat the baseline. The best of many lambdas gains a little by luck."""
@@ -56,6 +62,8 @@ class FitResult:
     """(n,) Probabilities for a binary outcome."""
     validation: Validation | None
     """None after a single `--lambda`."""
+    stability: Stability | None = None
+    """From `--stability`."""
 
     @property
     def verdict(self) -> str:
