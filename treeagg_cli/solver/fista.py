@@ -34,6 +34,7 @@ def solve_by_fista(
     # Everything is linear in theta, so the extrapolated point needs no products of its own.
     last_move, last_fit_move, last_correlation = zeros(len(theta)), zeros(len(fit)), correlation
     momentum, carry, value, gap, iteration = 1.0, 0.0, math.inf, math.inf, 0
+    first_gap = 1.0
     while gap > tolerance and iteration < most_iterations:
         iteration += 1
         point = zeros(len(theta))
@@ -68,6 +69,12 @@ def solve_by_fista(
         if iteration % _CHECK_EVERY == 0:
             value = objective(problem, threshold, theta, fit)
             gap = max(value - lower_bound(problem, threshold, residual, correlation), 0.0) / value
+            if iteration == _CHECK_EVERY:
+                first_gap = gap
+            # Give up early when the pace so far is under half of what the budget calls for.
+            spent = (iteration - _CHECK_EVERY) / most_iterations
+            if spent > 0.25 and gap > first_gap * (tolerance / first_gap) ** (spent / 2):
+                break
     set_scaled(current.theta, 1.0, theta)
     set_scaled(current.predictor, 1.0, fit)
     set_scaled(current.residual, 1.0, residual)

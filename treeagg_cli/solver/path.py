@@ -62,7 +62,7 @@ class Path:
         self._sigma = 300.0 / self._lipschitz
         self.effort = Effort(np.zeros(1), np.zeros(1), np.zeros(1))
         self._iteration_cost = product_cost(design) + 150.0 * len(correlation) + 5e3
-        self._newton_cost = 0.0
+        self._newton_cost, self._newton_size = 0.0, 1
         self._fista_rest, self._next_fista_rest = 0, 1
 
     def solve(self, strength: float) -> Solution:
@@ -101,7 +101,9 @@ class Path:
     def _advance(self, strength: float, tolerance: float) -> tuple[float, float]:
         """Solve by whichever method has lately been cheaper. Costs are counted, not timed, to be repeatable."""
         threshold, gap = self._n * strength, math.inf
-        affordable = int(self._newton_cost / self._iteration_cost)
+        # Newton's cost was last seen at some number of active coordinates, and grows faster than that number.
+        size = int(np.count_nonzero(self._history[-1][1].theta)) + 1
+        affordable = int(self._newton_cost * min(size / self._newton_size, 4.0) ** 1.5 / self._iteration_cost)
         self._fista_rest -= 1
         if not self._loss.logistic and self._fista_rest < 0 and affordable >= _FEWEST_ITERATIONS:
             current = self._predict(strength)
@@ -118,6 +120,7 @@ class Path:
                 self._problem, threshold, tolerance, current, self._products, self.effort, self._sigma
             )
             self._newton_cost = self.effort.work[0] - work_before
+            self._newton_size = int(np.count_nonzero(current.theta)) + 1
             # A larger sigma saves rounds but costs Newton steps in each.
             self._sigma *= 2.5 if first_steps <= 2 else 0.5 if first_steps >= 6 else 1.0
         self._history = [*self._history[-2:], (strength, current)]

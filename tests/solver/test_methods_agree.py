@@ -1,0 +1,75 @@
+"""Each way of solving, on problems that the path would otherwise give to another."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from sklearn.linear_model import Lasso
+
+from tests.support import make_dataset, random_dataset, random_tree
+from treeagg_cli.analysis.formulation import formulate, prepare
+from treeagg_cli.analysis.transforms import Transform
+from treeagg_cli.settings import Settings
+from treeagg_cli.solver import path as path_module
+from treeagg_cli.solver.path import Path
+from treeagg_cli.solver.structure import Regression, lasso_basis
+
+
+def regression_of(dataset, transform="proportion"):
+    dataset, hierarchy = prepare(dataset, Settings(transform=transform))
+    return formulate(dataset, hierarchy, Transform.learn(transform, dataset.counts), True).regression
+
+
+def solve_path(path, smallest=1e-3):
+    return [path.solve(strength) for strength in path.lambda_max * np.geomspace(1, smallest, 25)]
+
+
+def assert_same_optima(ours, theirs):
+    assert max(solution.gap for solution in (*ours, *theirs)) <= 1e-9
+    np.testing.assert_allclose([each.objective for each in ours], [each.objective for each in theirs], rtol=2e-9)
+
+
+@pytest.mark.parametrize("transform", ["proportion", "clr"])
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(("n", "p", "most_children"), [(60, 30, 2), (40, 120, 30), (50, 90, 2)])
+def test_conjugate_gradients_on_a_sparse_design_match_cholesky(n, p, most_children, binary, transform):
+    regression = regression_of(random_dataset(p, n, p, binary, 2, 1, most_children), transform)
+    assert_same_optima(solve_path(Path(regression, 1e-9, most_dense_cells=0)), solve_path(Path(regression, 1e-9)))
+
+
+def test_gradient_steps_take_over_on_a_well_scaled_design_and_match_newton(monkeypatch):
+    random = np.random.default_rng(0)
+    counts = random.poisson(0.05, (300, 400))
+    y = counts @ np.repeat([2.0, -2.0], 200) + random.normal(size=300)
+    regression = regression_of(make_dataset(counts, y, random_tree(random, 400, most_children=2)), "none")
+    mixed = Path(regression, 1e-9)
+    solutions = solve_path(mixed, 1e-5)
+    monkeypatch.setattr(path_module, "_FEWEST_ITERATIONS", np.inf)
+    newton = Path(regression, 1e-9)
+    assert_same_optima(solutions, solve_path(newton, 1e-5))
+    assert mixed.effort.steps[0] < 0.8 * newton.effort.steps[0]
+
+
+def test_a_released_path_goes_on_with_the_same_optima():
+    regression = regression_of(random_dataset(1, 30, 80))
+    path, solutions = Path(regression, 1e-9), []
+    for strength in path.lambda_max * np.geomspace(1, 1e-3, 25):
+        solutions.append(path.solve(strength))
+        path.release()
+    assert_same_optima(solutions, solve_path(Path(regression, 1e-9)))
+
+
+def test_lambda_max_is_exact():
+    path = Path(regression_of(random_dataset(2)), 1e-12)
+    assert not path.solve(path.lambda_max).active.any()
+    assert path.solve(path.lambda_max * (1 - 1e-4)).active.any()
+
+
+def test_one_node_a_feature_is_the_lasso():
+    random = np.random.default_rng(3)
+    x = random.poisson(1.0, (40, 70)).astype(float)
+    y = x[:, :3] @ [2.0, -1.0, 3.0] + random.normal(size=40)
+    regression = Regression(sparse.csr_array(x), np.ones((40, 1)), y, False, *lasso_basis(np.ones(70)))
+    ours, theirs = Path(regression, 1e-12).solve(0.05), Lasso(0.05, tol=1e-13, max_iter=100_000).fit(x, y)
+    np.testing.assert_allclose(ours.beta, theirs.coef_, atol=1e-6)
+    np.testing.assert_array_equal(ours.active, theirs.coef_ != 0)
+    assert ours.free[0] == pytest.approx(theirs.intercept_, abs=1e-5)
