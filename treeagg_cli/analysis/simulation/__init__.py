@@ -1,0 +1,1 @@
+"""Data sets whose true groups and coefficients are known."""

@@ -1,0 +1,73 @@
+"""What generated an outcome, and a simulated study as a whole."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.dataset import Dataset, Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The linear predictor is `transform(counts) @ coefficients`, plus a constant."""
+
+    features: tuple[str, ...]
+    groups: tuple[str, ...]
+    """(p,) The label of each feature's group."""
+    coefficients: Floats | None
+    """(p,) None when only the groups are known."""
+    transform: str | None
+    """None when a file does not say."""
+
+    @property
+    def group_numbers(self) -> Ints:
+        """(p,) From 0 up."""
+        return np.unique(np.array(self.groups, dtype=object), return_inverse=True)[1].astype(np.int64)
+
+    def of(self, features: tuple[str, ...]) -> "Truth":
+        """The truth about some of the features, in their order."""
+        place = {feature: column for column, feature in enumerate(self.features)}
+        columns = [place[feature] for feature in features]
+        coefficients = None if self.coefficients is None else self.coefficients[columns]
+        return Truth(features, tuple(self.groups[column] for column in columns), coefficients, self.transform)
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """One simulated outcome."""
+
+    outcome: Outcome
+    y: Floats
+    truth: Truth
+    noise_sd: float | None
+    """None for a binary outcome."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    design: str
+    dataset: Dataset
+    """With the first response as its outcome."""
+    responses: tuple[Response, ...]
+    planted: tuple[str, ...] = ()
+    """The groups that were given an effect. Empty when every group has its own."""
+    attributes: dict[str, list[object]] = field(default_factory=dict)
+    """More columns of the sample table."""
+    intercept: bool = True
+
+    @property
+    def truth(self) -> Truth:
+        return self.responses[0].truth
+
+    def predicting(self, outcome: str) -> "Simulation":
+        """The same study, with another of its outcomes first."""
+        first = {response.outcome.name: response for response in self.responses}[outcome]
+        others = (response for response in self.responses if response is not first)
+        dataset = replace(self.dataset, outcome=first.outcome, y=first.y)
+        return replace(self, dataset=dataset, responses=(first, *others))
+
+
+def numbered(prefix: str, count: int) -> tuple[str, ...]:
+    """`S001`, `S002`, ...: padded, so that text order is numeric order."""
+    return tuple(f"{prefix}{number:0{len(str(count))}}" for number in range(1, count + 1))

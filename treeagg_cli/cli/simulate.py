@@ -1,0 +1,162 @@
+"""`treeagg simulate`."""
+
+import inspect
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+
+import typer
+
+from treeagg_cli.cli import options
+from treeagg_cli.cli.options import RUNNING, option, split_commas, with_options
+from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.errors import UsageError
+from treeagg_cli.io.request import Inputs
+from treeagg_cli.settings import require
+
+if TYPE_CHECKING:
+    from treeagg_cli.analysis.simulation.truth import Simulation
+
+Design: TypeAlias = Literal["compositional", "planted", "deletion", "tree-size", "scenario1", "scenario2", "scenario3"]
+
+_DESIGN, _PLANTED, _PAPER = "Design", "Planted clades (compositional, planted)", "The paper's designs"
+_PLANTING_OPTIONS = ("--samples", "--clades", "--n-clades", "--r2", "--transform")
+_OPTIONS_OF = {"compositional": (*_PLANTING_OPTIONS, "--features", "--density"), "planted": _PLANTING_OPTIONS}
+_PAPER_OPTIONS = ("--samples", "--features", "--groups", "--delete-below", "--delete-above")
+_TableArgument = Annotated[
+    str | None, typer.Argument(metavar="[TABLE]", help="Your own abundances, to plant clades on.", show_default=False)
+]
+
+
+def _optional_inputs(table: str | None, **given: Any) -> Inputs | None:
+    """`fit`'s input options, for a TABLE that may be left out."""
+    if table is not None:
+        return options.input_options(table=table, **given)
+    if stray := [name for name, value in given.items() if value]:
+        raise UsageError(f"--{stray[0].replace('_', '-')} applies only to your own table. Give TABLE, or leave it out.")
+    return None
+
+
+_optional_inputs.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        each.replace(default=None, annotation=_TableArgument) if each.name == "table" else each
+        for each in inspect.signature(options.input_options).parameters.values()
+    ]
+)
+
+
+@with_options(inputs=_optional_inputs, reporter=options.reporter_options)
+def simulate(
+    *,
+    context: typer.Context,
+    design: Annotated[
+        Design | None,
+        option(
+            _DESIGN,
+            "compositional (the default), planted (the default with TABLE), or from the paper:"
+            " deletion, tree-size, scenario1, scenario2, scenario3.",
+            metavar="NAME",
+        ),
+    ] = None,
+    samples: Annotated[int | None, option(_DESIGN, "Default: the design's, or all of TABLE's.", min=3)] = None,
+    features: Annotated[int | None, option(_DESIGN, "Default: the design's.", min=2)] = None,
+    seed: Annotated[int, option(_DESIGN, "Of every random choice.", min=0)] = 0,
+    clades: Annotated[
+        list[str] | None, option(_PLANTED, "The clades to plant. Their effects alternate: up, down.", metavar="A,B")
+    ] = None,
+    n_clades: Annotated[int | None, option(_PLANTED, "Or draw this many. Default: 3.", min=1)] = None,
+    r2: Annotated[
+        float | None, option(_PLANTED, "The share of the outcome's variance that they explain. Default: 0.7.")
+    ] = None,
+    transform: Annotated[
+        Literal["proportion", "sqrt", "clr", "none"] | None,
+        option(_PLANTED, "The scale on which they act. Default: proportion."),
+    ] = None,
+    density: Annotated[
+        float | None, option(_PLANTED, "The share of counts that are not zero (compositional). Default: 0.35.")
+    ] = None,
+    groups: Annotated[int | None, option(_PAPER, "The number of true groups. Default: the design's.", min=2)] = None,
+    delete_below: Annotated[int | None, option(_PAPER, "Delete this many nodes below the groups.", min=0)] = None,
+    delete_above: Annotated[int | None, option(_PAPER, "Delete this many nodes above the groups.", min=0)] = None,
+    inputs: Inputs | None,
+    out: Annotated[Path, option(RUNNING, "The folder to write.", "--out", "-o", metavar="DIR")] = Path("treeagg-out"),
+    reporter: Reporter,
+) -> None:
+    """Write a data set with known groups: a table, a tree, metadata and the truth.
+
+    Example: `treeagg simulate --out simulated`
+    """
+    from treeagg_cli.output.simulation_files import write_simulation
+    from treeagg_cli.output.summary import RunRecord
+    from treeagg_cli.render.facts import fact_table
+
+    design = design or ("compositional" if inputs is None else "planted")
+    given = {
+        "--samples": samples, "--features": features, "--groups": groups, "--density": density, "--r2": r2,
+        "--clades": split_commas(clades) or None, "--n-clades": n_clades, "--transform": transform,
+        "--delete-below": delete_below, "--delete-above": delete_above,
+    }  # fmt: skip
+    simulation = _draw(design, inputs, {name: value for name, value in given.items() if value is not None}, seed)
+    reporter.relay(simulation.dataset.provenance)
+    summary = write_simulation(out, simulation, seed, RunRecord(context.obj or ()))
+    reporter.result(summary, lambda: fact_table(_facts(simulation, summary, out)))
+
+
+def _draw(design: str, inputs: Inputs | None, given: dict[str, Any], seed: int) -> "Simulation":
+    from dataclasses import replace
+
+    from treeagg_cli.analysis.simulation.community import Community
+    from treeagg_cli.analysis.simulation.microbiome import simulate_compositional, simulate_planted
+    from treeagg_cli.analysis.simulation.paper import simulate_paper
+    from treeagg_cli.io.study import read_study
+
+    _check(design, inputs, given)
+    renamed = {"--samples": "n_samples", "--features": "n_features", "--groups": "n_groups", "--n-clades": "clades"}
+    arguments = {renamed.get(name, name[2:].replace("-", "_")): value for name, value in given.items()}
+    if design == "compositional":
+        return simulate_compositional(**arguments, seed=seed)
+    if inputs is None:
+        return simulate_paper(design, **arguments, seed=seed)
+    study = read_study(inputs)
+    drawn = simulate_planted(study.samples, Community(study.counts, study.tree, study.lineages), **arguments, seed=seed)
+    provenance = study.provenance.adding(warnings=drawn.dataset.provenance.warnings)
+    return replace(drawn, dataset=replace(drawn.dataset, provenance=provenance))
+
+
+def _check(design: str, inputs: Inputs | None, given: dict[str, Any]) -> None:
+    if design == "planted" and inputs is None:
+        raise UsageError("--design planted needs your TABLE. Give it, with --tree unless it carries a taxonomy.")
+    if design != "planted" and inputs is not None:
+        raise UsageError(f"--design {design} makes its own table. Leave out TABLE, or use --design planted.")
+    accepted = _OPTIONS_OF.get(design, _PAPER_OPTIONS)
+    if stray := [name for name in given if name not in accepted]:
+        raise UsageError(f"{stray[0]} does not apply to --design {design}, which takes {', '.join(accepted)}.")
+    if "--clades" in given and "--n-clades" in given:
+        raise UsageError("--clades names the clades and --n-clades draws them. Leave out one of the two.")
+    if "--r2" in given:
+        require(0 <= given["--r2"] < 1, "--r2", given["--r2"], "at least 0 and below 1")
+    if "--density" in given:
+        require(0 < given["--density"] <= 1, "--density", given["--density"], "above 0 and at most 1")
+
+
+def _facts(simulation: "Simulation", summary: dict[str, Any], out: Path) -> list[tuple[str, str]]:
+    from treeagg_cli.output.simulation_files import TABLE, TREE, TRUTH
+
+    inputs = [str(out / TABLE), "--tree", str(out / TREE), "--outcome", simulation.dataset.outcome.name]
+    if summary["transform"] != "proportion":
+        inputs += ["--transform", summary["transform"]]
+    if not simulation.intercept:
+        inputs.append("--no-intercept")
+    size = f"{summary['n_samples']:,} samples x {summary['n_features']:,} features, {1 - summary['density']:.0%} zeros"
+    planted = f", with an effect in {', '.join(simulation.planted)}" if simulation.planted else ""
+    return [
+        ("Simulated", f"{simulation.design}: {size}"),
+        ("Outcomes", ", ".join(f"{each['name']} ({each['family']})" for each in summary["outcomes"])),
+        ("Truth", f"{summary['n_groups']:,} groups{planted}"),
+        ("Files", str(out)),
+        ("Fit", shlex.join(["treeagg", "fit", *inputs, "--out", str(out / "fit")])),
+        (
+            "Compare",
+            shlex.join(["treeagg", "evaluate", *inputs, "--truth", str(out / TRUTH), "--out", str(out / "evaluation")]),
+        ),
+    ]
