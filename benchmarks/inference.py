@@ -1,0 +1,235 @@
+"""Error rates, coverage and power of `treeagg infer`, on real abundances with simulated outcomes.
+
+    python benchmarks/inference.py calibration --runs 250
+    python benchmarks/inference.py defaults --runs 60
+    python benchmarks/inference.py subjects --runs 100
+
+docs/inference.md describes the simulations and holds the tables that these print.
+"""
+
+import argparse
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from treeagg_cli.analysis.fitting import fit
+from treeagg_cli.analysis.folds import subject_numbers
+from treeagg_cli.analysis.inference.division import Division
+from treeagg_cli.analysis.inference.plan import Plan
+from treeagg_cli.analysis.inference.procedure import assess, infer
+from treeagg_cli.analysis.inference.regression import regress
+from treeagg_cli.analysis.inference.result import Inference
+from treeagg_cli.analysis.transforms import mean_proportions, proportions
+from treeagg_cli.arrays import Floats
+from treeagg_cli.dataset import Dataset, Family, Outcome
+from treeagg_cli.settings import Settings
+
+STUDIES = {"sinha": "CRC", "kim": "CRC", "erawijantari": "GC"}
+FAMILIES: tuple[Family, ...] = ("gaussian", "binomial")
+SIGNAL = {"gaussian": 0.6, "binomial": 1.5}
+"""The standard deviation of a planted clade's contribution to the linear predictor. The noise has sigma 1."""
+ALPHA = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    dataset: Dataset
+    predictor: Floats
+    """(n,) The true linear predictor."""
+    planted: range
+    """The features that have an effect. Empty under the null."""
+    settings: Settings
+
+
+class Row(NamedTuple):
+    """One group of one run."""
+
+    status: str
+    p_value: float
+    q_value: float
+    covers: bool
+    is_planted: bool
+    """Its effect is positive, and at least half of its abundance is in the planted clade."""
+
+
+def simulate(study: Dataset, family: Family, signal: float, seed: Sequence[int], skewed: bool = False) -> Simulation:
+    """The planted clade is any that holds 5% to 40% of the abundance. Subjects, if any, share 70% of the noise."""
+    random, tree, n = np.random.default_rng(seed), study.tree, len(study.samples)
+    predictor, planted = np.zeros(n), range(0)
+    if signal:
+        abundance = tree.clade_sums(mean_proportions(study.counts))
+        eligible = np.flatnonzero((abundance >= 0.05) & (abundance <= 0.4) & (tree.sizes > 1))
+        planted = range(*random.choice(np.unique(np.c_[tree.leaf_start, tree.leaf_stop][eligible], axis=0)))
+        share = proportions(study.counts)[:, planted.start : planted.stop].sum(axis=1)
+        predictor = signal * (share - share.mean()) / share.std()
+    subjects = subject_numbers(study)
+    if family == "binomial":
+        # A diagnosis belongs to the subject, so all of a subject's samples share one draw.
+        y = (random.logistic(size=n)[subjects] < predictor).astype(float)
+        outcome = Outcome("y", family, ("1",), ("0",))
+    else:
+        noise = random.exponential(size=n) - 1.0 if skewed else random.normal(size=n)
+        if study.subjects is not None:
+            noise = np.sqrt(0.7) * random.normal(size=n)[subjects] + np.sqrt(0.3) * noise
+        y, outcome = predictor + noise, Outcome("y", family)
+    return Simulation(replace(study, y=y, outcome=outcome), predictor, planted, Settings(seed=seed[-1]))
+
+
+def honestly(plan: Plan) -> Callable[[Simulation], Inference]:
+    return lambda simulation: infer(simulation.dataset, simulation.settings, plan)
+
+
+def naively(simulation: Simulation) -> Inference:
+    """Test on the data that chose the groups."""
+    dataset = simulation.dataset
+    undivided = Division(dataset.y, dataset.y, np.zeros(len(dataset.y)), "undivided")
+    return assess(dataset, undivided, fit(dataset, simulation.settings), Plan())
+
+
+def score(simulation: Simulation, inference: Inference) -> list[Row]:
+    """An interval's target is the same contrast in the regression of the outcome's expectation on the same groups."""
+    comparisons, tree = inference.comparisons, simulation.dataset.tree
+    predictor = simulation.predictor[inference.division.tested] + comparisons.offset
+    expected = expit(predictor) if comparisons.logistic else predictor
+    target = regress(comparisons.design, expected, comparisons.offset, comparisons.logistic).coefficients
+    model, rows = inference.selection.model, []
+    in_clade = np.isin(model.features, [tree.leaf_names[column] for column in simulation.planted])
+    planted = model.tree.clade_sums(model.statistics.mean_abundance[model.tree.leaves] * in_clade)
+    for index, test in enumerate(inference.groups):
+        effect, parts, covers = test.effect, test.group.parts, False
+        if not np.isnan(effect.p_value):
+            contrast = comparisons.columns.against(index, comparisons.rest_of(index))
+            covers = bool(effect.ci_low <= contrast @ target[: len(contrast)] <= effect.ci_high)
+        mostly_planted = sum(2 * planted[part.node] - part.mean_abundance for part in parts) > 0
+        rows.append(Row(effect.status, effect.p_value, effect.q_value, covers, mostly_planted and effect.estimate > 0))
+    return rows
+
+
+def repeat(
+    study: Dataset,
+    family: Family,
+    signal: float,
+    methods: dict[str, Callable[[Simulation], Inference]],
+    n_runs: int,
+    stream: str,
+    skewed: bool = False,
+) -> dict[str, list[list[Row]]]:
+    """Each method's rows in each run. The methods get the same outcomes, which `stream` tells apart from others."""
+    runs: dict[str, list[list[Row]]] = defaultdict(list)
+    for number in range(n_runs):
+        seed = (zlib.crc32(f"{stream} {family} {signal}".encode()), number)
+        simulation = simulate(study, family, signal, seed, skewed)
+        for name, method in methods.items():
+            runs[name].append(score(simulation, method(simulation)))
+    return runs
+
+
+class Rate(NamedTuple):
+    value: float
+    standard_error: float
+    count: int
+
+    def __str__(self) -> str:
+        return f"{self.value:.3f} ± {self.standard_error:.3f}" if self.count else "-"
+
+
+def rate(runs: Iterable[Sequence[bool]]) -> Rate:
+    """The share of events that are true. Its error allows for events of one run being alike."""
+    hits, counts = np.array([(sum(run), len(run)) for run in runs]).T
+    total = max(counts.sum(), 1)
+    value = hits.sum() / total
+    return Rate(value, float(np.linalg.norm(hits - value * counts) / total), int(counts.sum()))
+
+
+def tested(rows: list[Row], status: str | None = None) -> list[Row]:
+    return [row for row in rows if not np.isnan(row.p_value) and status in (None, row.status)]
+
+
+def rejections(runs: list[list[Row]], status: str | None = None) -> Rate:
+    return rate([row.p_value <= ALPHA for row in tested(rows, status)] for rows in runs)
+
+
+def coverage(runs: list[list[Row]], status: str | None = None) -> Rate:
+    return rate([row.covers for row in tested(rows, status)] for rows in runs)
+
+
+def any_discovery(runs: list[list[Row]]) -> Rate:
+    return rate([any(row.q_value <= ALPHA for row in rows)] for rows in runs)
+
+
+def power(runs: list[list[Row]]) -> Rate:
+    return rate([any(row.q_value <= ALPHA and row.is_planted for row in rows)] for rows in runs)
+
+
+HEADINGS = ("Null tests", "Type I error", "Null runs with a discovery", "Coverage", "Power")
+
+
+def measures(null: list[list[Row]], planted: list[list[Row]]) -> tuple[object, ...]:
+    errors = rejections(null)
+    return errors.count, errors, f"{any_discovery(null).value:.3f}", coverage(planted), f"{power(planted).value:.2f}"
+
+
+def calibration(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[object]]:
+    yield "Outcome", "Method", "Study", *HEADINGS, "Coverage, `few_samples` rows"
+    methods = {"fission": honestly(Plan()), "split": honestly(Plan("split")), "naive": naively}
+    studies = {name: load(name, outcome) for name, outcome in STUDIES.items()}
+    for family in FAMILIES:
+        runs = {
+            name: [repeat(study, family, signal, methods, n_runs, name) for signal in (0.0, SIGNAL[family])]
+            for name, study in studies.items()
+        }
+        for method in methods:
+            for label, names in {**{name: [name] for name in studies}, "**all**": list(studies)}.items():
+                null, planted = ([rows for name in names for rows in runs[name][part][method]] for part in (0, 1))
+                yield family, method, label, *measures(null, planted), coverage(null + planted, "few_samples")
+
+
+def defaults(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[object]]:
+    yield "Outcome", "Option", *(f"Power, {name}" for name in STUDIES), "Power", "Coverage"
+    splits = {f"--test-fraction {share}": Plan("split", test_fraction=share) for share in (0.5, 0.7)}
+    choices = {
+        "gaussian": {f"--tau {tau}": Plan(tau=tau) for tau in (0.5, 1.0, 1.5, 2.0)},
+        "binomial": {f"--flip-probability {q}": Plan(flip_probability=q) for q in (0.1, 0.15, 0.2, 0.25, 0.3)},
+    }
+    studies = {name: load(name, outcome) for name, outcome in STUDIES.items()}
+    for family in FAMILIES:
+        methods = {option: honestly(plan) for option, plan in (choices[family] | splits).items()}
+        runs = [repeat(studies[name], family, SIGNAL[family], methods, n_runs, f"defaults {name}") for name in studies]
+        for option in methods:
+            together = [rows for study in runs for rows in study[option]]
+            each = (f"{power(study[option]).value:.2f}" for study in runs)
+            yield family, f"`{option}`", *each, power(together), coverage(together)
+
+
+def subjects(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[object]]:
+    yield "Outcome", "Subjects", *HEADINGS
+    mars = load("mars", "BMI", group_by="Subject")
+    mars = mars.keep_features(np.bincount(mars.counts.indices, minlength=len(mars.features)) >= len(mars.samples) / 2)
+    for family in FAMILIES:
+        for count in (24, 75):
+            study, method = mars.take_samples(subject_numbers(mars) < count), {"split": honestly(Plan())}
+            runs = (repeat(study, family, signal, method, n_runs, "mars")["split"] for signal in (0.0, SIGNAL[family]))
+            yield family, len(set(study.subjects or ())), *measures(*runs)
+
+
+def main() -> None:
+    from studies import load
+
+    tables = {table.__name__: table for table in (calibration, defaults, subjects)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--runs", type=int, default=100, help="for each study, family and scenario")
+    arguments = parser.parse_args()
+    for number, cells in enumerate(tables[arguments.table](load, arguments.runs)):
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        if number == 0:
+            print("|---" * len(cells) + "|")
+
+
+if __name__ == "__main__":
+    main()
