@@ -61,9 +61,7 @@ def _set_aside(table: Table, inputs: Inputs, expected: Expectations) -> Table:
     """Apply `--exclude` to a format that has no text columns."""
     for name in inputs.exclude:
         if name not in table.features and name not in table.metadata and name not in expected.ignored:
-            raise DataError(
-                f"--exclude: {table.name} has no feature {name!r}. {suggest(name, table.features)}"
-            )
+            raise DataError(f"--exclude: {table.name} has no feature {name!r}. {suggest(name, table.features)}")
     named = {*inputs.exclude, *expected.ignored, *expected.variables}
     variables = {
         name: list(map(repr, table.counts[:, [table.features.index(name)]].toarray().ravel().tolist()))
@@ -72,9 +70,7 @@ def _set_aside(table: Table, inputs: Inputs, expected: Expectations) -> Table:
     }
     keep = np.array([feature not in named for feature in table.features])
     if not keep.any():
-        raise DataError(
-            f"{table.name} has no features besides {list_some(table.features)}, which are excluded."
-        )
+        raise DataError(f"{table.name} has no features besides {list_some(table.features)}, which are excluded.")
     return replace(table, metadata=variables | table.metadata).keep_features(keep)
 
 

@@ -68,9 +68,7 @@ def read_biom_hdf5(content: bytes, name: str) -> Table:
         features, samples = ids("observation"), ids("sample")
         limits.enforce(file["observation/matrix/data"].size, limits.NONZERO_CELLS, name, "cells")
         data, indices, starts = (load(f"observation/matrix/{part}") for part in ("data", "indices", "indptr"))
-        matrix = csr_array(
-            (data.astype(float, copy=False), indices, starts), shape=(len(features), len(samples))
-        )
+        matrix = csr_array((data.astype(float, copy=False), indices, starts), shape=(len(features), len(samples)))
         matrix.check_format(full_check=True)
         if (np.diff(starts) < 0).any() or starts[-1] != len(data):
             raise ValueError("its row pointers do not fit its values")
@@ -78,9 +76,7 @@ def read_biom_hdf5(content: bytes, name: str) -> Table:
         metadata = columns("sample/metadata", len(samples))
         shared = columns("observation/group-metadata", None)
         trees = [cells[0] for cells in shared.values() if cells and cells[0].startswith(("(", "[&"))]
-    return _assemble(
-        name, "BIOM HDF5", features, samples, matrix, annotations, metadata, next(iter(trees), None)
-    )
+    return _assemble(name, "BIOM HDF5", features, samples, matrix, annotations, metadata, next(iter(trees), None))
 
 
 def _text(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,9 +15,13 @@ from treeagg_cli.io.numbers import MISSING_AMONG_NUMBERS, is_missing, is_number,
 
 
 def level_key(level: str) -> str:
-    """Levels are the same if they differ only in case or spacing, or spell the same number."""
+    """Levels are the same if they differ only in case, spacing or a final stop, or spell the same number."""
     number = to_number(level)
-    return spell(number + 0.0) if number == number else " ".join(level.casefold().split())
+    return spell(number + 0.0) if number == number else _fold(level)
+
+
+def _fold(level: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +37,12 @@ class Column:
     @classmethod
     def parse(cls, name: str, source: str, samples: Sequence[str], cells: Sequence[str]) -> Column:
         values = np.array([to_number(cell) for cell in cells], dtype=float)
-        words = {cells[row] for row in np.flatnonzero(np.isnan(values))}
-        absent = set(filter(is_missing, words))
-        if not np.isnan(values).all() and all(
-            word.lower() in MISSING_AMONG_NUMBERS for word in words - absent
-        ):
+        words = {cells[row] for row in np.flatnonzero(np.isnan(values)).tolist()}
+        # Beside "+", a dash is the negative result of a test.
+        absent = set(filter(is_missing, words)) - ({"-"} if "+" in words else set())
+        if not np.isnan(values).all() and all(word.lower() in MISSING_AMONG_NUMBERS for word in words - absent):
             absent = words
-        return cls(
-            name, source, samples, cells, values, np.array([cell in absent for cell in cells], dtype=bool)
-        )
+        return cls(name, source, samples, cells, values, np.array([cell in absent for cell in cells], dtype=bool))
 
     def take(self, keep: Bools) -> Column:
         rows = np.flatnonzero(keep).tolist()
@@ -60,19 +62,20 @@ class Column:
 
     def numbers(self) -> Floats:
         """NaN where missing. Any other word is an error."""
-        for row in np.flatnonzero(np.isnan(self.values) & ~self.missing):
-            cell = self.cells[row]
-            if is_number(cell) and all(is_number(other) or is_missing(other) for other in self.cells):
-                fix = "Say which decimal mark the file uses with --decimal comma or --decimal point."
-            elif is_number(cell):
-                continue
-            else:
-                fix = "Correct it, or write NA if it is missing."
-            raise DataError(
-                f"{self.source}, column {self.name!r}, sample {self.samples[row]!r}: "
-                f"{list_some([cell])} is not a number. {fix}"
-            )
-        return self.values
+        unread = np.flatnonzero(np.isnan(self.values) & ~self.missing).tolist()
+        if not unread:
+            return self.values
+        words = [row for row in unread if not is_number(self.cells[row])]
+        row = (words or unread)[0]
+        problem = (
+            "is not a number. Correct it, or write NA if it is missing"
+            if words
+            else "can be read in two ways. Name the decimal mark with --decimal comma or --decimal point"
+        )
+        raise DataError(
+            f"{self.source}, column {self.name!r}, sample {self.samples[row]!r}: "
+            f"{list_some([self.cells[row]])} {problem}."
+        )
 
     def levels(self) -> dict[str, str]:
         """The commonest spelling of each level by its key, in sort order."""
@@ -95,9 +98,7 @@ class Column:
         """The key of a level that the user named."""
         levels = self.levels()
         if level_key(level) not in levels:
-            raise DataError(
-                f"{option}: {self.name!r} has no level {level!r}. {suggest(level, levels.values())}"
-            )
+            raise DataError(f"{option}: {self.name!r} has no level {level!r}. {suggest(level, levels.values())}")
         return level_key(level)
 
     def indicators(self, levels: Sequence[str]) -> Floats:

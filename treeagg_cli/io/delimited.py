@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from treeagg_cli.io import limits
+
 FORMAT_NAMES = {
     "\t": "TSV",
     ",": "CSV",
@@ -29,8 +31,9 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(lines: Iterator[str]) -> tuple[str, Iterator[Row]]:
+def split_rows(lines: Iterator[str], name: str) -> tuple[str, Iterator[Row]]:
     """The separator, and a row for each record."""
+    lines = _within_width(lines, name)
     sample: list[str] = []
     content: list[str] = []
     size = 0
@@ -46,6 +49,13 @@ def split_rows(lines: Iterator[str]) -> tuple[str, Iterator[Row]]:
     else:
         separator = _choose_separator(content)
     return separator, _records(chain(sample, lines), separator)
+
+
+def _within_width(lines: Iterator[str], name: str) -> Iterator[str]:
+    for line in lines:
+        if len(line) > limits.COLUMNS:
+            limits.enforce(max(map(line.count, FORMAT_NAMES)), limits.COLUMNS, name, "separators in one line")
+        yield line
 
 
 def _choose_separator(lines: list[str]) -> str:

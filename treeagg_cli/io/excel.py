@@ -96,8 +96,7 @@ def _likeliest(sheets: Worksheets, source: Source, remarks: Remarks) -> str:
     if len(tables) > 1:
         fix = f" Choose another with {_OPTIONS[source.role]}." if source.role in _OPTIONS else ""
         (remarks.notes if len(usual) == 1 else remarks.warnings).append(
-            f"{source.name} has the sheets {list_some(tables)}; the {source.role} was read from "
-            f"{chosen!r}.{fix}"
+            f"{source.name} has the sheets {list_some(tables)}; the {source.role} was read from {chosen!r}.{fix}"
         )
     return chosen
 
@@ -114,7 +113,8 @@ def _text_rows(values: Callable[[], Iterable[Iterable[Any]]], name: str) -> Iter
             # A workbook does not store the empty cells at the end of a row.
             cells = list(map(_spell, row))
             widest = max(widest, len(cells))
-            yield Row(number, cells + [""] * (widest - len(cells)))
+            if any(cells):
+                yield Row(number, cells + [""] * (widest - len(cells)))
         limits.enforce(limits.LINES + 1, limits.LINES, name, "rows")
 
 

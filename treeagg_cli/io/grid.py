@@ -39,7 +39,10 @@ class Grid:
     def column(self, column: int) -> list[str]:
         if column in self.verbatim_columns:
             return self.verbatim_columns[column]
-        words, values = self.words.get(column, {}), self.numbers[:, [column]].toarray().ravel()
+        words = self.words.get(column, {})
+        if len(words) == len(self.lines):
+            return list(words.values())
+        values = self.numbers[:, [column]].toarray().ravel()
         cells = [words[row] if row in words else spell(value) for row, value in enumerate(values)]
         for row, verbatim in self.verbatim_rows.items():
             cells[row] = verbatim[column]
@@ -60,9 +63,7 @@ class Grid:
         n_rows = len(self.lines) - len(self.verbatim_rows)
         found = [column for column, words in self.words.items() if len(words) == n_rows]
         found = [column for column in found if not all(map(is_missing, self.words[column].values()))]
-        verbatim = [
-            column for column, cells in self.verbatim_columns.items() if not any(map(is_number, cells))
-        ]
+        verbatim = [column for column, cells in self.verbatim_columns.items() if not any(map(is_number, cells))]
         return sorted(found + verbatim)
 
 

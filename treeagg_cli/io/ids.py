@@ -36,30 +36,50 @@ def _last_taxon(name: str) -> str:
     return _RANK_PREFIX.sub("", last).replace(" ", "_") or name
 
 
-def _all_respellings(name: str) -> str:
+def _undecorated(name: str) -> str:
     bare = _PROFILE_SUFFIX.sub("", _GENOME_PREFIX.sub("", name.removeprefix("'")))
-    return _as_r_name(bare.replace(" ", "_")).casefold()
+    return bare.replace(" ", "_").casefold()
+
+
+def _one_is_from_r(ours: str, theirs: str) -> bool:
+    """Keeps `P1-` from pairing with `P1+` merely because R would spell both `P1.`."""
+    return _as_r_name(ours) in (ours, theirs)
+
+
+def _differ_only_in_spelling(ours: str, theirs: str) -> bool:
+    plain = {_undecorated(ours), _undecorated(theirs)}
+    two_genomes = _GENOME_PREFIX.match(ours) and _GENOME_PREFIX.match(theirs)
+    return not two_genomes and (len(plain) == 1 or not all(map(_NOT_IN_R_NAMES.search, plain)))
 
 
 @dataclass(frozen=True)
 class _Fallback:
     description: str
     key: Callable[[str], str]
-    one_side_is_the_key: bool = True
-    """Keeps `a-b` from pairing with `a+b` merely because R would spell both `a.b`."""
+    allows: Callable[[str, str], bool] = lambda ours, theirs: True
+    """A further test of two ids that share a key."""
 
 
 _FALLBACKS = (
     _Fallback("a leading apostrophe", lambda name: name.removeprefix("'")),
-    _Fallback("space for underscore", lambda name: name.replace(" ", "_"), False),
-    _Fallback("R's changes to names", _as_r_name),
-    _Fallback("case", str.casefold, False),
-    _Fallback("a genome accession before the lineage", lambda name: _GENOME_PREFIX.sub("", name)),
+    _Fallback("space for underscore", lambda name: name.replace(" ", "_")),
+    _Fallback("R's changes to names", _as_r_name, _one_is_from_r),
+    _Fallback("case", str.casefold),
+    _Fallback(
+        "a genome accession before the lineage",
+        lambda name: _GENOME_PREFIX.sub("", name),
+        lambda *pair: not all(map(_GENOME_PREFIX.match, pair)),
+    ),
     _Fallback("MetaPhlAn's SGB prefix", _sgb_number),
     _Fallback("a _profile suffix", lambda name: _PROFILE_SUFFIX.sub("", name)),
-    _Fallback("the separators of a lineage", lambda name: _RANK_SEPARATOR.sub(";", name).rstrip(";"), False),
-    _Fallback("several changes of spelling at once", _all_respellings, False),
-    _Fallback("the ranks above the last", _last_taxon, False),
+    _Fallback("the separators of a lineage", lambda name: _RANK_SEPARATOR.sub(";", name).rstrip(";")),
+    _Fallback(
+        "several changes of spelling at once",
+        lambda name: _as_r_name(_undecorated(name)).casefold(),
+        _differ_only_in_spelling,
+    ),
+    # Two full lineages that only end alike are different taxa.
+    _Fallback("the ranks above the last", _last_taxon, lambda *pair: not all(map(_RANK_SEPARATOR.search, pair))),
 )
 
 
@@ -84,6 +104,7 @@ class Matching:
 
 def match_ids(ids: Sequence[str], known: Sequence[str]) -> Matching:
     free = {name: position for position, name in enumerate(known) if name}
+    distinct = list(free)
     positions = [free.get(name, -1) for name in ids]
     for name in ids:
         free.pop(name, None)
@@ -92,13 +113,10 @@ def match_ids(ids: Sequence[str], known: Sequence[str]) -> Matching:
     for fallback in _FALLBACKS:
         if not (waiting and free):
             break
-        ours, theirs = _by_unique_key(waiting, fallback.key), _by_unique_key(free, fallback.key)
+        ours, theirs = _by_unique_key(ids, fallback.key), _by_unique_key(distinct, fallback.key)
         for key, name in ours.items():
-            partner = theirs.get(key)
-            if partner is None or (fallback.one_side_is_the_key and key not in (name, partner)):
-                continue
-            # Two full lineages that only end alike are different taxa.
-            if fallback.key is _last_taxon and all(map(_RANK_SEPARATOR.search, (name, partner))):
+            partner = theirs.get(key, "")
+            if name not in waiting or partner not in free or not fallback.allows(name, partner):
                 continue
             positions[waiting.pop(name)] = free.pop(partner)
             respelled.setdefault(fallback.description, []).append((name, partner))
@@ -115,8 +133,7 @@ def shares_known(candidates: Sequence[Sequence[str]], known: Sequence[Sequence[s
     """For each list of candidate ids, the largest share of it that one of the known lists holds."""
     sets = [set(ids) - {""} for ids in known]
     exact = [
-        max((len(ids_set.intersection(ids)) / max(len(ids), 1) for ids_set in sets), default=0.0)
-        for ids in candidates
+        max((len(ids_set.intersection(ids)) / max(len(ids), 1) for ids_set in sets), default=0.0) for ids in candidates
     ]
     if max(exact, default=1.0) > 0.5 or not known:
         return exact
@@ -143,5 +160,6 @@ def require_unique(ids: Iterable[str], name: str, noun: str, place: Callable[[in
 def nothing_matches(noun: str, name: str, ids: Sequence[str], other: str, known: Sequence[str]) -> DataError:
     return DataError(
         f"No {noun} of {name} is in {other}. The first has {list_some(ids, 3)}; the second has "
-        f"{list_some(filter(None, known), 3) or 'no ids'}. Check that the files belong together and use the same ids."
+        f"{list_some(filter(None, known), 3) or 'no ids'}. "
+        "Check that the files belong together and use the same ids."
     )

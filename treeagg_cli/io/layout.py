@@ -22,26 +22,25 @@ def find_id_column(grid: Grid, expected: Expectations, requested: str | None) ->
     if requested in header:
         return header.index(requested)
     named = [column for column in grid.verbatim_columns if header[column] and names_ids(header[column])]
-    texts = {column: grid.column(column) for column in (*named, 0, *grid.text_columns()[:20])}
-    unusable = {*expected.variables, *expected.ignored}
-    first_is_data = header[0] in unusable and not names_ids(header[0])
-    if all(map(is_number, texts[0])) and not names_ids(header[0]):
-        first_is_data |= are_lineages(header[:1]) or any(header[0] in known for known in expected.features)
-    candidates = [
-        column
-        for column, cells in texts.items()
-        if (not first_is_data if column == 0 else len(set(cells)) == len(cells) or column in named)
-        and (column == 0 or column in named or header[column] not in unusable)
-    ]
+    cells = {column: grid.column(column) for column in (*named, 0, *grid.text_columns()[:20])}
+    variables = {*expected.variables, *expected.ignored}
+
+    def could_hold_ids(column: int) -> bool:
+        name, distinct = header[column], len(set(cells[column])) == len(grid.lines)
+        if column in named:
+            return column == 0 or distinct or not names_taxonomy(name)
+        if name in variables or column != 0:
+            return distinct and name not in variables
+        is_feature = are_lineages([name]) or any(name in known for known in expected.features)
+        return not (name and is_feature and all(map(is_number, cells[0])))
+
+    candidates = list(filter(could_hold_ids, cells))
     if len(candidates) < 2:
-        return candidates[0] if candidates else None
-    if 0 in candidates and not is_row_counter(header[0], texts[0]) and not is_number(texts[0][0]):
-        if len(set(texts[0])) == len(texts[0]) or names_ids(header[0]):
-            candidates.sort(key=bool)
-    elif 0 in candidates and is_row_counter(header[0], texts[0]) and named:
-        candidates.sort(key=lambda column: column == 0)
-    shares = shares_known([texts[column] for column in candidates], [*expected.features, *expected.samples])
-    return candidates[shares.index(max(shares))]
+        return next(iter(candidates), None)
+    if not header[0] and not is_row_counter("", cells[0]):
+        candidates.sort(key=lambda column: column != 0)
+    shares = shares_known([cells[column] for column in candidates], [*expected.features, *expected.samples])
+    return next(column for column, share in zip(candidates, shares, strict=True) if share >= max(shares) / 2)
 
 
 def is_row_counter(title: str, cells: Sequence[str]) -> bool:
@@ -85,6 +84,4 @@ def find_orientation(grid: Grid, id_column: int, expected: Expectations) -> Samp
 
 def _look_like_features(names: Sequence[str]) -> bool:
     sample = names[:200]
-    return 2 * sum(bool(_FEATURE_NAME.fullmatch(name)) or has_rank_prefix(name) for name in sample) > len(
-        sample
-    )
+    return 2 * sum(bool(_FEATURE_NAME.fullmatch(name)) or has_rank_prefix(name) for name in sample) > len(sample)

@@ -7,8 +7,9 @@ STREAMED_BYTES = 16 * 2**30
 HELD_BYTES = 2 * 2**30
 """BIOM, Excel, archives and trees, which are held in memory."""
 LINE_CHARACTERS = 2**28
-LINES = 10_000_000
-"""Also the most ids on either axis of a table."""
+LINES = 5_000_000
+"""Also the most ids on either axis of a BIOM table."""
+COLUMNS = 10_000_000
 NONZERO_CELLS = 200_000_000
 TEXT_CELLS = 50_000_000
 WRAPPERS = 4

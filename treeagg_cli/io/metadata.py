@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from treeagg_cli.errors import DataError, suggest
+from treeagg_cli.errors import DataError, list_some, suggest
 from treeagg_cli.io.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.numbers import MISSING_AMONG_NUMBERS, NumberReader, is_missing, is_number, spell
 from treeagg_cli.io.remarks import Remarks, count
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import open_source
-from treeagg_cli.io.text_table import TextTable
+from treeagg_cli.io.text_table import TextTable, names_ids
 
 
 @dataclass(frozen=True)
@@ -44,31 +44,23 @@ class SampleTable:
     def join(self, samples: Sequence[str], source: str, used: Sequence[str], remarks: Remarks) -> Joined:
         """`used` are the columns that must not be ambiguous."""
         table = self.table
-        position = table.best_id_column(samples) if self.id_column is None else self.id_column
+        position = self._find_ids(samples, remarks) if self.id_column is None else self.id_column
         ids = table.column(position)
         matching = match_ids(samples, ids)
         if not matching.n_matched:
             raise nothing_matches("sample", source, samples, table.name, ids)
         named = [row for row, sample in enumerate(ids) if sample]
-        require_unique(
-            (ids[row] for row in named), table.name, "sample", lambda index: table.place(named[index])
-        )
+        require_unique((ids[row] for row in named), table.name, "sample", lambda index: table.place(named[index]))
         if len(named) < len(ids):
             remarks.warnings.append(
                 f"{table.name}: skipped {count(len(ids) - len(named), 'row')} without a sample id, "
                 f"the first on {table.place(ids.index(''))}."
             )
         remarks.notes += matching.announcements("sample", table.name)
-        if position:
-            remarks.notes.append(
-                f"{table.name}: the sample ids are in the column {table.header[position]!r}."
-            )
         repeats = Counter(table.header)
         for name in used:
             if name and repeats[name] > 1:
-                raise DataError(
-                    f"{table.name} has {repeats[name]} columns named {name!r}. Rename all but one."
-                )
+                raise DataError(f"{table.name} has {repeats[name]} columns named {name!r}. Rename all but one.")
         columns = {
             name: [table.rows[row][index] if row >= 0 else "" for row in matching.positions]
             for index, name in enumerate(table.header)
@@ -82,12 +74,29 @@ class SampleTable:
             [ids[row] for row in named if row not in matched],
         )
 
+    def _find_ids(self, samples: Sequence[str], remarks: Remarks) -> int:
+        table = self.table
+        shares = table.id_shares(samples)
+        position = table.best_id_column(shares)
+        ids, title = table.id_columns[position], table.header[position]
+        rivals = [
+            table.header[other]
+            for other, share in shares.items()
+            if share >= shares[position] > 0 and table.id_columns[other] != ids
+        ]
+        if rivals and not (title and names_ids(title)):
+            remarks.warnings.append(
+                f"{table.name}: the sample ids were taken from column {position + 1} ({title!r}), but "
+                f"{list_some(rivals)} would match too. Choose with --id-column."
+            )
+        elif ids != table.id_columns[0]:
+            remarks.notes.append(f"{table.name}: the sample ids are in the column {title!r}.")
+        return position
+
 
 def read_sample_table(path: str, role: str, inputs: Inputs, remarks: Remarks) -> SampleTable:
     with open_source(path, role) as source:
-        sheet = open_sheet(
-            source, remarks, inputs.encoding, inputs.metadata_sheet if role == "metadata" else None
-        )
+        sheet = open_sheet(source, remarks, inputs.encoding, inputs.metadata_sheet if role == "metadata" else None)
         table = TextTable.from_sheet(sheet)
         size = f"{count(len(table.rows), 'sample')} x {count(len(table.header) - 1, 'column')}"
         remarks.files.append(source.record(f"{sheet.format_name}, {size}"))
@@ -95,9 +104,7 @@ def read_sample_table(path: str, role: str, inputs: Inputs, remarks: Remarks) ->
         raise DataError(f"{table.name} has a header but no samples. Check the step that wrote it.")
     requested = inputs.id_column
     if requested is not None and requested not in table.header and role == "metadata":
-        raise DataError(
-            f"--id-column: {table.name} has no column {requested!r}. {suggest(requested, table.header)}"
-        )
+        raise DataError(f"--id-column: {table.name} has no column {requested!r}. {suggest(requested, table.header)}")
     types = zip(table.header, sheet.column_types, strict=False)
     return SampleTable(
         table,

@@ -46,12 +46,7 @@ def _rows_of_label(sheet: Sheet, wanted: str | None) -> Iterator[Row]:
         if label != (wanted or next(iter(labels))):
             continue
         n_otus = len(cells) - 3
-        if (
-            n_otus < 1
-            or cells[2].strip() != str(n_otus)
-            or n_otus > len(names)
-            or width not in (None, n_otus)
-        ):
+        if n_otus < 1 or cells[2].strip() != str(n_otus) or n_otus > len(names) or width not in (None, n_otus):
             raise DataError(
                 f"{sheet.name}, line {line}: the row has {max(n_otus, 0):,} counts, but its numOtus is "
                 f"{list_some(cells[2:3]) or 'missing'} and the header names {len(names):,} OTUs. "

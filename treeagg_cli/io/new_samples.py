@@ -25,9 +25,7 @@ def read_new_samples(
     require_one_standard_input(inputs)
     remarks = Remarks()
     needed = [covariate.column for covariate in covariates]
-    sample_table = (
-        read_sample_table(inputs.metadata, "metadata", inputs, remarks) if inputs.metadata else None
-    )
+    sample_table = read_sample_table(inputs.metadata, "metadata", inputs, remarks) if inputs.metadata else None
     expected = Expectations([features], sample_table.possible_ids if sample_table else (), needed, ignore)
     table = read_table(inputs, expected, remarks, for_model=True)
 
@@ -74,9 +72,11 @@ def _code(covariate: Covariate, column: Column, remarks: Remarks) -> Floats:
     if not covariate.levels:
         return column.numbers()[:, None]
     coded = column.indicators(covariate.levels)
-    for row in np.flatnonzero(coded.sum(axis=1) == 0):
+    if unknown := np.flatnonzero(coded.sum(axis=1) == 0).tolist():
+        row = unknown[0]
         raise DataError(
-            f"{column.source}, column {column.name!r}, sample {column.samples[row]!r}: the model never saw the "
-            f"level {column.cells[row]!r}. It knows {list_some(covariate.levels, 8)}."
+            f"{column.source}, column {column.name!r}, sample {column.samples[row]!r}: "
+            f"the model never saw the level {column.cells[row]!r}. "
+            f"It knows {list_some(covariate.levels, 8)}."
         )
     return coded[:, 1:]

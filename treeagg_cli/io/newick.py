@@ -30,7 +30,7 @@ _TOKEN = re.compile(
     rf"\s*+(?:(?P<mark>[(),:;])|(?P<quoted>{QUOTED})"
     rf"|(?P<bare>(?!['\"])(?:[^()\[\],:;]++|{_BRACKETED_NAME})++)|(?P<comment>{COMMENT})|(?P<stray>.))"
 )
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _SUPPORT = re.compile(rf"{_NUMBER}%?(?:/{_NUMBER})*(?::|$)")
 
 
@@ -69,8 +69,8 @@ def parse_newick(text: str, name: str, translation: Mapping[str, str] | None = N
                 tip = names[index] = (translation or {}).get(names[index], names[index])
                 if tip and tree_of_tip.setdefault(tip, number) != number:
                     raise DataError(
-                        f"{name} holds {len(normal.trees):,} trees that share tips, such as {list_some([tip])}. "
-                        "Give one of them, or their consensus."
+                        f"{name} holds {len(normal.trees):,} trees that share tips, "
+                        f"such as {list_some([tip])}. Give one of them, or their consensus."
                     )
         return Tree.from_parents(parents, names, normal.lengths)
 
@@ -123,9 +123,7 @@ def _normalise(text: str, name: str) -> _NormalForm:
             elif label is None and state != "length" and pieces:
                 label, state = unquote(value), "label"
             else:
-                raise fault(
-                    position, "text where Newick has a comma or bracket. Quote names that hold punctuation"
-                )
+                raise fault(position, "text where Newick has a comma or bracket. Quote names that hold punctuation")
         elif value == "(":
             if state != "start":
                 raise fault(position, "a comma is missing before '('. Quote names that hold brackets")

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,9 @@ MISSING = frozenset(
 )
 MISSING_AMONG_NUMBERS = frozenset({"none", "unknown", "nd", "n.d.", "unspecified", "not determined"})
 """These are real levels in a text column: a treatment may be `None`."""
+
+_Spelling: TypeAlias = Literal["1.5", "1,5", "1.234", "1,234"]
+"""A sure decimal mark, or one that could also separate thousands."""
 
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][+-]?\d+)?")
 _COMMA_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
@@ -31,7 +35,7 @@ def is_missing(cell: str) -> bool:
 def to_number(cell: str) -> float:
     """A finite number with a decimal point, or NaN."""
     try:
-        value = float(cell.replace("\u2212", "-"))
+        value = float(cell.replace("\u2212", "-").replace("\uff0e", "."))
     except ValueError:
         return math.nan
     # Python reads `1_2` as twelve, but in a table it is a name.
@@ -57,41 +61,46 @@ class NumberReader:
 
     def __init__(self, decimal: str | None, *, comma_is_usual: bool = False) -> None:
         self._decimal, self._comma_is_usual = decimal, comma_is_usual
-        self._examples: dict[str, str] = {}
+        self._examples: dict[_Spelling, str] = {}
 
     def read(self, cells: Sequence[str], place: str) -> Floats:
         """NaN for a cell that is not a finite number."""
         joined = "".join(cells)
-        if "_" not in joined and not ("." in joined and self._must_see_points):
-            try:
-                values = np.fromiter(map(float, cells), float, len(cells))
-            except ValueError:
-                pass
-            else:
-                values[np.isinf(values)] = np.nan
-                return values
-        return np.array([self._read_cell(cell, place) for cell in cells], dtype=float)
+        points_are_settled = self._decimal == "point" or "1.5" in self._examples
+        if "_" in joined or ("." in joined and not points_are_settled):
+            return np.array([self._read_cell(cell, place) for cell in cells], dtype=float)
+        try:
+            values = np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return np.array([self._read_cell(cell, place) for cell in cells], dtype=float)
+        values[np.isinf(values)] = np.nan
+        return values
 
     @property
     def used_decimal_comma(self) -> bool:
-        return "comma" in self._examples or "either" in self._examples
+        return "1,5" in self._examples or "1,234" in self._examples
+
+    @property
+    def possible_thousands(self) -> str | None:
+        """An example, if every point was followed by three digits and was read as a decimal mark."""
+        return None if self._decimal or "1.5" in self._examples else self._examples.get("1.234")
 
     def confirm(self, name: str) -> None:
         seen = self._examples
-        if "point" in seen and self.used_decimal_comma:
+        if self._decimal == "comma":
+            commas, points = seen.get("1.234"), seen.get("1.5")
+        else:
+            commas, points = seen.get("1,5") or seen.get("1,234"), seen.get("1.5") or seen.get("1.234")
+        if commas and points:
             raise DataError(
-                f"{name} mixes {seen.get('comma') or seen['either']} with {seen['point']}. "
-                "Say which is the decimal mark with --decimal point or --decimal comma."
+                f"{name} mixes {commas} with {points}. Use one decimal mark, "
+                "and say which with --decimal point or --decimal comma."
             )
-        if "either" in seen and "comma" not in seen and not self._comma_is_usual:
+        if "1,234" in seen and "1,5" not in seen and not self._comma_is_usual:
             raise DataError(
-                f"{name}: {seen['either']} may have a decimal comma or a thousands separator. "
+                f"{name}: {seen['1,234']} may have a decimal comma or a thousands separator. "
                 "Say which with --decimal comma or --decimal point."
             )
-
-    @property
-    def _must_see_points(self) -> bool:
-        return self._decimal == "comma" or (self._decimal is None and "point" not in self._examples)
 
     def _read_cell(self, cell: str, place: str) -> float:
         cell = cell.strip().replace("\u2212", "-")
@@ -99,16 +108,15 @@ class NumberReader:
             return to_number(cell)
         if _SPACE_GROUPS.fullmatch(cell):
             cell = re.sub(r"[^\d.,+-]", "", cell)
-        with_comma = cell.replace(".", "").replace(",", ".")
-        if self._decimal == "comma":
-            regular = "." not in cell or _DECIMAL_COMMA.fullmatch(cell) or _POINT_GROUPS.fullmatch(cell)
-            # Options apply to every file, and `0.25` has one reading whatever the option says.
-            return to_number(with_comma if regular else cell)
-        grouped = _COMMA_GROUPS.fullmatch(cell)
-        if self._decimal is None and _DECIMAL_COMMA.fullmatch(cell):
-            self._examples.setdefault("either" if grouped else "comma", f"{cell!r} ({place})")
-            return to_number(with_comma)
-        value = to_number(cell.replace(",", "") if grouped else cell)
-        if (grouped or "." in cell) and not math.isnan(value):
-            self._examples.setdefault("point", f"{cell!r} ({place})")
+        spelling: _Spelling
+        if self._decimal != "point" and _DECIMAL_COMMA.fullmatch(cell):
+            value = to_number(cell.replace(".", "").replace(",", "."))
+            spelling = "1,234" if _COMMA_GROUPS.fullmatch(cell) and not self._decimal else "1,5"
+        elif _POINT_GROUPS.fullmatch(cell) and "1.5" not in self._examples:
+            value, spelling = to_number(cell.replace(".", "") if self._decimal == "comma" else cell), "1.234"
+        else:
+            # `--decimal` applies to every file of a run, and `0.25` has one reading whatever it says.
+            value, spelling = to_number(cell.replace(",", "") if _COMMA_GROUPS.fullmatch(cell) else cell), "1.5"
+        if not math.isnan(value) and ("." in cell or "," in cell):
+            self._examples.setdefault(spelling, f"{cell!r} ({place})")
         return value

@@ -14,6 +14,7 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, list_some
 from treeagg_cli.io import limits
+from treeagg_cli.io.coding import level_key
 from treeagg_cli.io.hierarchy import Hierarchy, Phylogeny, is_tree_text, parse_tree_text, read_hierarchy
 from treeagg_cli.io.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.newick import from_ete
@@ -48,14 +49,10 @@ def taxonomy_in_names(features: Sequence[str], source: str) -> Taxonomy | None:
     lineages = parse_lineages(features)
     limits.enforce(max(map(len, lineages)), limits.LINEAGE_RANKS, source, "ranks in a lineage")
     # A plain name among lineages, such as `Age`, has no place in their tree.
-    placed = [
-        len(lineage) != 1 or lineage[0].name != name for name, lineage in zip(features, lineages, strict=True)
-    ]
+    placed = [len(lineage) != 1 or lineage[0].name != name for name, lineage in zip(features, lineages, strict=True)]
     tops = {lineage[0].name for lineage in compress(lineages, placed) if lineage}
     placed = [found or name in tops or "__" in name for found, name in zip(placed, features, strict=True)]
-    return Taxonomy(
-        "the lineages in its names", list(compress(features, placed)), list(compress(lineages, placed))
-    )
+    return Taxonomy("the lineages in its names", list(compress(features, placed)), list(compress(lineages, placed)))
 
 
 def place_features(
@@ -85,6 +82,7 @@ def place_features(
         missing = [feature for feature in features.ids if feature not in lineages]
         leaves = [*lineages, *_settle_unmatched(features, missing, name, unmatched, remarks)]
         tree = tree_from_lineages(leaves, [lineages.get(leaf, ()) for leaf in leaves])
+        _remark_on_spelling(tree, name, remarks)
     return Placement(tree, tuple(lineages.get(leaf, ()) for leaf in tree.leaf_names), tuple(missing))
 
 
@@ -97,7 +95,7 @@ def tree_for_features(
     """The tree of features that are already in memory, and their lineages in the order of its leaves.
 
     `tree` is a path, Newick or Nexus text, an `ete3.Tree`, a mapping or Series from feature to lineage, or
-    None if the features' names are lineages. `abundance` holds each feature's total; by default all are equal.
+    None if the features' names are lineages. `abundance` holds each feature's total (default: equal).
     """
     remarks, source = Remarks(), "the data"
     ids = [str(feature) for feature in features]
@@ -125,9 +123,7 @@ def _as_hierarchy(tree: Any, remarks: Remarks) -> Hierarchy:
         pairs = list(tree.items())
         ids = [str(feature) for feature, _ in pairs]
         require_unique(ids, name, "feature", lambda position: f"entry {position + 1}")
-        texts = [
-            ";".join(map(str, text)) if isinstance(text, list | tuple) else str(text) for _, text in pairs
-        ]
+        texts = [";".join(map(str, text)) if isinstance(text, list | tuple) else str(text) for _, text in pairs]
         return Taxonomy(name, ids, parse_lineages(texts))
     raise UsageError(
         f"A {type(tree).__name__} is not a tree. Give a path, Newick text, an ete3.Tree, "
@@ -140,11 +136,7 @@ def _match_nodes(features: Features, phylogeny: Phylogeny, remarks: Remarks) -> 
     tree, leaves = phylogeny.tree, phylogeny.tree.leaves.tolist()
     matching = match_ids(features.ids, tree.leaf_names)
     remarks.notes += matching.announcements("feature", phylogeny.name)
-    nodes = {
-        feature: leaves[tip]
-        for feature, tip in zip(features.ids, matching.positions, strict=True)
-        if tip >= 0
-    }
+    nodes = {feature: leaves[tip] for feature, tip in zip(features.ids, matching.positions, strict=True) if tip >= 0}
     uses = Counter(tree.leaf_names)
     if repeated := [tree.names[node] for node in nodes.values() if uses[tree.names[node]] > 1]:
         raise DataError(
@@ -154,9 +146,7 @@ def _match_nodes(features: Features, phylogeny: Phylogeny, remarks: Remarks) -> 
         labels = Counter(tree.names)
         clades = {tree.names[node]: node for node in np.flatnonzero(~tree.is_leaf).tolist()}
         inner = {
-            name: clades[name]
-            for name in features.ids
-            if name in clades and labels[name] == 1 and name not in nodes
+            name: clades[name] for name in features.ids if name in clades and labels[name] == 1 and name not in nodes
         }
         if inner:
             nodes |= inner
@@ -181,16 +171,24 @@ def _match_taxonomy(
     return keyed.name, {feature: keyed.lineages[row] for feature, row in pairs if row >= 0}
 
 
-def _name_features(
-    features: Features, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks
-) -> dict[str, Lineage]:
+def _name_features(features: Features, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks) -> dict[str, Lineage]:
     name, lineages = _match_taxonomy(features, taxonomy, remarks)
     if isinstance(taxonomy, TaxonomyTable) and len(lineages) < len(features.ids):
         unnamed = [feature for feature in features.ids if feature not in lineages]
-        remarks.warnings.append(
-            f"{name} has no lineage for {count(len(unnamed), 'feature')}: {list_some(unnamed)}."
-        )
+        remarks.warnings.append(f"{name} has no lineage for {count(len(unnamed), 'feature')}: {list_some(unnamed)}.")
     return {feature: lineage for feature, lineage in lineages.items() if lineage}
+
+
+def _remark_on_spelling(tree: Tree, name: str, remarks: Remarks) -> None:
+    first_spelling: dict[tuple[int, str], str] = {}
+    for node in np.flatnonzero(~tree.is_leaf).tolist():
+        taxon = tree.names[node]
+        other = first_spelling.setdefault((tree.parent[node], level_key(taxon.replace("_", " "))), taxon)
+        if other != taxon:
+            remarks.warnings.append(
+                f"In {name}, {other!r} and {taxon!r} are two taxa. If they are one, spell them alike."
+            )
+            return
 
 
 def _lineages_on_tree(tree: Tree, nodes: Mapping[str, int]) -> dict[str, Lineage]:
@@ -212,7 +210,8 @@ def _settle_unmatched(
     largest_first = sorted(missing, key=lambda feature: (-totals[feature], feature))
     finding = (
         f"{len(missing):,} of {count(len(totals), 'feature')} in {features.source}, with {percent(share)} of "
-        f"the abundance, {'is' if len(missing) == 1 else 'are'} not in {tree_name}: {list_some(largest_first, 3)}."
+        f"the abundance, {'is' if len(missing) == 1 else 'are'} not in {tree_name}: "
+        f"{list_some(largest_first, 3)}."
     )
     if choice == "error" or (choice is None and share > 0.5):
         raise DataError(
@@ -239,7 +238,7 @@ def _graft(phylogeny: Phylogeny, nodes: Mapping[str, int], attached: Sequence[st
     names = list(tree.names)
     for leaf in tree.leaves.tolist():
         names[leaf] = feature_of[names[leaf]]
-    if len(phylogeny.tree.roots) == 1 or not attached:
+    if not attached or (len(phylogeny.tree.roots) == 1 and tree.n_nodes > 1):
         return _with_leaves(tree, names, dict.fromkeys(attached, tree.n_nodes - 1))
     parents = [*tree.parent.tolist(), -1, *[tree.n_nodes] * len(attached)]
     lengths = np.append(tree.lengths, np.full(len(attached) + 1, np.nan))

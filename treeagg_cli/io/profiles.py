@@ -9,10 +9,12 @@ import re
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from treeagg_cli.errors import DataError
 from treeagg_cli.io.delimited import Row
 from treeagg_cli.io.numbers import is_number
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.sheet import Sheet
+from treeagg_cli.io.text_table import names_ids
 from treeagg_cli.tree.taxonomy import has_rank_prefix
 
 _DEFAULT_SAMPLE_ID = re.compile(r"metaphlan\d?_analysis", re.I)
@@ -34,6 +36,11 @@ def adapt_profile(sheet: Sheet, path: str, remarks: Remarks) -> bool:
         if "new_est_reads" in header:
             columns = {_sample_name(sheet, path, remarks): header.index("new_est_reads")}
         _select(sheet, "Bracken table", columns)
+    elif len(header) in (6, 8) and header[-3] in ("U", "R") and all(map(is_number, header[:3])):
+        raise DataError(
+            f"{sheet.name} is Kraken's report of one sample. Convert the reports with kreport2mpa.py and "
+            "join them with combine_mpa.py, both in KrakenTools."
+        )
     else:
         return False
     return True
@@ -59,13 +66,11 @@ def _select(sheet: Sheet, format_name: str, columns: dict[str, int]) -> None:
 
 def _sample_name(sheet: Sheet, path: str, remarks: Remarks) -> str:
     for comment in sheet.comments:
-        if (
-            comment[0] == "#SampleID"
-            and len(comment) > 1
-            and not _DEFAULT_SAMPLE_ID.fullmatch(comment[1].strip())
-        ):
+        if comment[0] == "#SampleID" and len(comment) > 1 and not _DEFAULT_SAMPLE_ID.fullmatch(comment[1].strip()):
             return comment[1].strip()
     is_pipe = path == "-" or path.startswith(("/dev/", "/proc/"))
     name = "sample" if is_pipe else _SUFFIXES.sub("", PurePath(path).name) or "sample"
+    if names_ids(name):
+        name += "_1"  # A column called `sample` would be taken for the ids.
     remarks.notes.append(f"{sheet.name} does not name its sample, which is called {name!r} here.")
     return name

@@ -52,9 +52,7 @@ def _find(tree: Tree, outgroup: str, name: str) -> int:
 
 def _ete_nodes(tree: Tree) -> list[Any]:
     node_class = ete_tree_class()
-    nodes = [
-        node_class(name=name, dist=length) for name, length in zip(tree.names, tree.lengths, strict=True)
-    ]
+    nodes = [node_class(name=name, dist=length) for name, length in zip(tree.names, tree.lengths, strict=True)]
     for node, parent in zip(nodes[:-1], tree.parent, strict=False):
         nodes[parent].add_child(node)
     return nodes

@@ -82,23 +82,22 @@ class Sheet:
     def _find_header(self, first: list[Row]) -> int:
         plain = [row for row in first if not _is_comment(row)]
         width = Counter(_filled(row) for row in reversed(plain)).most_common(1)[0][0]
-        hashed: int | None = None
+        hashed: list[int] = []
         titles: list[Row] = []
         for position, row in enumerate(first):
             if _is_comment(row):
                 self.comments.append(row.cells)
-                known = _HASHED_HEADER.fullmatch(row.cells[0].strip())
-                fits = _filled(row) >= max(width, 2) and not row.cells[0].lower().startswith("#q2:")
-                if (known and _filled(row) > 1) or (fits and hashed is None and _has_numbers(plain[0])):
-                    hashed = position
-            elif hashed is None and _is_title(row, first[position + 1 :], width):
+                is_known = _HASHED_HEADER.fullmatch(row.cells[0].strip()) and _filled(row) > 1
+                if is_known or (not hashed and _could_head(row, plain[0])):
+                    hashed.append(position)
+            elif not hashed and _is_title(row, first[position + 1 :], width):
                 titles.append(row)
             else:
                 break
         if titles:
             shown = list_some((" ".join(row.cells).strip() for row in titles), 2)
             self._remarks.notes.append(f"{self.name}: skipped {shown} above the header.")
-        return position if hashed is None else hashed
+        return hashed[-1] if hashed else position
 
     def _even_rows(self, rows: Iterator[Row], raw_header: list[str]) -> Iterator[Row]:
         width, margin = len(self.header), self._margin
@@ -123,8 +122,9 @@ class Sheet:
                 if len(kept) != width or any(map(str.strip, outside)):
                     raise DataError(
                         f"{self.name}, line {line}: the row that starts with {list_some(cells[margin:][:1])} "
-                        f"has {count(len(cells) - margin, 'cell')}, but the header on line {self.header_line} "
-                        f"has {width:,}. Look for a stray or missing separator, or a file cut short."
+                        f"has {count(len(cells) - margin, 'cell')}, "
+                        f"but the header on line {self.header_line} has {width:,}. "
+                        "Look for a stray or missing separator, or a file cut short."
                     )
                 row = Row(line, kept)
             yield row
@@ -148,7 +148,7 @@ def open_sheet(
     if source.kind != "text":
         title, rows = read_worksheet(source, worksheet, remarks)
         return Sheet(source.name, f"Excel sheet {title!r}", rows, remarks)
-    separator, rows = split_rows(lines or read_lines(source, encoding, remarks))
+    separator, rows = split_rows(lines or read_lines(source, encoding, remarks), source.name)
     return Sheet(source.name, FORMAT_NAMES[separator], rows, remarks)
 
 
@@ -164,20 +164,27 @@ def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells[1:50]))
 
 
+def _could_head(comment: Row, row: Row) -> bool:
+    """Whether a `#` line is the header of the row below, although no known tool writes it."""
+    start = comment.cells[0].lower()
+    is_prose = start.startswith(("# ", "##", "#q2:"))
+    row_is_header = _HASHED_HEADER.fullmatch(f"#{row.cells[0].strip()}")
+    return _filled(comment) == len(row.cells) > 1 and not is_prose and not row_is_header
+
+
 def _is_title(row: Row, below: list[Row], width: int) -> bool:
-    following = next((other for other in below if not _is_comment(other) or _filled(other) > 1), None)
-    if following is None or _filled(row) >= width:
+    wide = [other for other in below if _filled(other) > 1]
+    if not wide or _filled(row) >= width:
         return False
-    if _filled(row) == 1:
-        # With one column of values, R's header is a single name too. Numbers then follow at once.
-        return width > 2 or not _has_numbers(following)
+    if _filled(row) == 1 and width > 2:
+        return True
     # A header with too few cells must be reported as ragged, not replaced by the first row of data.
-    return (
-        2 * _filled(row) <= width
-        and not _has_numbers(following)
-        and len(row.cells[0]) > 0
-        and (_filled(following) >= width - 1 or _filled(following) <= _filled(row))
-    )
+    if 2 * _filled(row) > width or _has_numbers(wide[0]):
+        return False
+    if width > 2:
+        return True
+    # R names only the second of two columns. Below such a header, the first value tends to recur.
+    return bool(row.cells[0].strip()) and all(other.cells[1:] != wide[0].cells[1:] for other in wide[1:])
 
 
 def _fit_header(header: list[str], body: list[list[str]]) -> tuple[int, list[str]]:

@@ -76,7 +76,7 @@ def reporting_damage(name: str, layer: str) -> Iterator[None]:
     """Around another project's parser: given a corrupt file, these raise nearly any kind of exception."""
     try:
         yield
-    except DataError:
+    except (DataError, MemoryError):
         raise
     except Exception as error:
         raise _damaged(name, layer, error) from error
@@ -139,9 +139,7 @@ class Source:
         content = self.read_all()
         with reporting_damage(self.name, "zip archive"):
             archive = zipfile.ZipFile(io.BytesIO(content))
-            members = [
-                name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
-            ]
+            members = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
             if "[Content_Types].xml" in members:
                 size = sum(member.file_size for member in archive.infolist())
                 limits.enforce(size, limits.HELD_BYTES, self.name, "bytes after decompression")
@@ -171,8 +169,7 @@ class Source:
             raise DataError(f"{self.name} is an OpenDocument file. Save it as .xlsx or CSV.")
         if len(members) != 1:
             raise DataError(
-                f"{self.name} is a zip archive of {list_some(members) or 'nothing'}. "
-                "Unpack it and give one file."
+                f"{self.name} is a zip archive of {list_some(members) or 'nothing'}. Unpack it and give one file."
             )
         self.wrappers.append("zip")
         return members[0]

@@ -23,9 +23,7 @@ _FLOAT_NOISE = 1e-7
 """Of a sample's total: MetaPhlAn's five decimals of a percentage, even after rescaling."""
 
 
-def unstack(
-    table: Table, choice: str | None, remarks: Remarks, model_features: Collection[str] = ()
-) -> Table:
+def unstack(table: Table, choice: str | None, remarks: Remarks, model_features: Collection[str] = ()) -> Table:
     """`model_features` are the leaves of a fitted model, which new samples must be brought to."""
     if choice == "no" or not are_lineages(table.features):
         return table
@@ -42,8 +40,8 @@ def unstack(
     step = _rounding_step(table.counts.data)
     unit = np.maximum(step / 2, _FLOAT_NOISE * totals[remainder.row])
     slack = np.where(n_children[remainder.col] > 0, (n_children[remainder.col] + 1) * unit, 0.0)
-    if step == 1 and (remainder.data >= 0).all():
-        slack[:] = 0.0  # Read counts are exact, unless a shortfall shows that they were rounded.
+    if step == 1 and not ((remainder.data < 0) & (remainder.data >= -slack)).any():
+        slack[:] = 0.0  # Read counts are exact, unless a small shortfall shows that they were rounded.
     short = remainder.data < -slack
     real = remainder.data > slack
     short_share = short.sum() / max(below.count_nonzero(), 1)
@@ -51,8 +49,8 @@ def unstack(
     adds_up = n_remainders + short.sum() <= below.count_nonzero() / 2
     if choice is None and not _is_stacked(table, paths, parent, short_share, adds_up, model_features):
         remarks.notes.append(
-            f"{table.name}: {count(np.count_nonzero(n_children), 'lineage')} begin other lineages but are not "
-            "their totals, so every feature is kept as it is (see --stacked)."
+            f"{table.name}: other lineages continue {np.count_nonzero(n_children):,} of its lineages, "
+            "but those are not their totals, so every feature is kept as it is (see --stacked)."
         )
         return table
     if short.any():
@@ -65,15 +63,13 @@ def unstack(
     keep = (n_children == 0) | (own.sum(axis=0) > 0)
     kept_parents = keep & (n_children > 0)
     share = own.sum(axis=0)[kept_parents].sum() / (own.sum() or 1.0)
-    remainders = (
-        f", {kept_parents.sum():,} of them the remainders of higher taxa ({percent(share)} of the abundance)"
-    )
+    remainders = f", {kept_parents.sum():,} of them the remainders of higher taxa ({percent(share)} of the abundance)"
     remarks.notes.append(
         f"{table.name} lists taxa at several ranks. To count nothing twice, its {p:,} taxa became "
         f"{count(keep.sum(), 'feature')}{remainders if kept_parents.any() else ''}."
     )
     if model_features:
-        own, keep = _up_to_model(table, own, keep, paths, parent, model_features)
+        own, keep = _up_to_model(own, keep, paths, parent, model_features)
     return replace(table, counts=own).keep_features(keep)
 
 
@@ -115,23 +111,19 @@ def _is_stacked(
         if lists_every_rank and adds_up:
             raise DataError(
                 f"{table.name} lists every rank, and most higher taxa are the sum of those under them, but "
-                f"{percent(short_share)} are less. Say whether they are totals with --stacked yes or --stacked no."
+                f"{percent(short_share)} are less. "
+                "Say whether they are totals with --stacked yes or --stacked no."
             )
         return False
-    parents = set(parent.tolist()) - {-1}
-    if model_features and not lists_every_rank:
-        # A model has no parent among its leaves unless its table was flat or had remainders.
+    nested = lists_every_rank or _spans_ranks(paths, parent)
+    if model_features:
+        # One sample's numbers may cover by chance. But a parent that is a leaf of the model was either a
+        # row of a flat table or a remainder, and the tools that leave remainders separate ranks with bars.
         known = {tuple(split_lineage(feature)) for feature in model_features}
-        in_model = sum(paths[row] in known for row in parents)
-        if (
-            in_model == len(parents)
-            and (_parents(list(known)) >= 0).any()
-            and not _spans_ranks(paths, parent)
-        ):
-            return False
-        if in_model == 0 and any(paths[row] in known for row in np.flatnonzero(parent >= 0)):
-            return True
-    return lists_every_rank or (adds_up and short_share == 0) or _spans_ranks(paths, parent)
+        in_model = [paths[row] in known for row in set(parent.tolist()) - {-1}]
+        if all(in_model) and (_parents(list(known)) >= 0).any():
+            return nested and any("|" in feature for feature in table.features)
+    return nested or (adds_up and short_share == 0)
 
 
 def _spans_ranks(paths: Sequence[tuple[str, ...]], parent: Ints) -> bool:
@@ -145,16 +137,17 @@ def _spans_ranks(paths: Sequence[tuple[str, ...]], parent: Ints) -> bool:
 
 
 def _up_to_model(
-    table: Table,
     own: Sparse,
     keep: Bools,
     paths: Sequence[tuple[str, ...]],
     parent: Ints,
     model_features: Collection[str],
 ) -> tuple[Sparse, Bools]:
-    """Where the model stops at a genus and the table goes on to species, the genus keeps its total."""
-    known = {tuple(split_lineage(feature)) for feature in model_features}
-    tips = known - {path[:end] for path in known for end in range(1, len(path))}
+    """If the model is of genera only and the table goes on to species, each genus keeps its total."""
+    tips = {tuple(split_lineage(feature)) for feature in model_features}
+    # With leaves at several depths, a genus may be a remainder whose species were filtered out.
+    if len({len(path) for path in tips} - {1}) != 1:
+        return own, keep
     target = np.arange(len(paths))
     for row in sorted(range(len(paths)), key=lambda row: len(paths[row])):
         if parent[row] >= 0 and paths[target[parent[row]]] in tips:

@@ -24,9 +24,9 @@ from treeagg_cli.tree.taxonomy import tree_from_lineages
 from treeagg_cli.tree.tree import Tree
 
 _METADATA_NAME = re.compile(
-    r"(host[ _.])?(age|sex|gender|bmi|weight|height|ph|batch|group|status|disease|diagnosis|case|label|outcome"
-    r"|class|treatment|subject|patient|visit|day|week|year|time|timepoint|site|plate|fold|depth|reads|shannon"
-    r"|smoker|smoking|library[ _.]size)([ _.(].{0,12})?",
+    r"(host[ _.])?(age|sex|gender|bmi|weight|height|ph|batch|group|status|disease|diagnosis|case|label"
+    r"|class|treatment|subject|patient|visit|day|week|year|time|timepoint|site|plate|fold|depth|reads"
+    r"|outcome|shannon|smoker|smoking|library[ _.]size)([ _.(].{0,12})?",
     re.I,
 )
 _UNCLASSIFIED = frozenset({"unclassified", "unknown", "unassigned"})
@@ -121,7 +121,8 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
         (
             "Tree shape",
             f"{count(len(tree.roots), 'root')}, {count(int((n_children > 1).sum()), 'branching clade')}, "
-            f"{count(int(tree.depths.max()), 'level')} deep, at most {n_children.max(initial=0):,} children a node",
+            f"{count(int(tree.depths.max()), 'level')} deep, "
+            f"at most {n_children.max(initial=0):,} children a node",
         )
     )
     ranks = dict.fromkeys(
@@ -149,10 +150,7 @@ def require_columns(
         if name not in metadata:
             hint = suggest(name, metadata if files else [*metadata, *table.features])
             if not files and not hint.startswith("Did"):
-                hint = (
-                    f"{suggest(name, metadata)} " * bool(metadata)
-                    + "If it is in another file, give --metadata."
-                )
+                hint = f"{suggest(name, metadata)} " * bool(metadata) + "If it is in another file, give --metadata."
             raise DataError(f"There is no column {name!r} in {' or '.join(files) or table.name}. {hint}")
 
 
@@ -172,8 +170,9 @@ def _join_samples(
         if absent.any():
             share = table.counts.sum(axis=1)[absent].sum() / (table.counts.sum() or 1.0)
             remarks.warnings.append(
-                f"Dropped {absent.sum():,} of {count(len(absent), 'sample')} ({percent(share)} of the abundance) "
-                f"for not being in {name}: {list_some(sorted(np.array(table.samples)[absent].tolist()))}."
+                f"Dropped {absent.sum():,} of {count(len(absent), 'sample')} "
+                f"({percent(share)} of the abundance) for not being in {name}: "
+                f"{list_some(sorted(np.array(table.samples)[absent].tolist()))}."
             )
         if joined.unused:
             remarks.notes.append(
@@ -188,9 +187,7 @@ def _join_samples(
         metadata |= joined.columns
         sources |= dict.fromkeys(joined.columns, name)
     if not present.any():
-        raise DataError(
-            f"No sample of {table.name} is in both the metadata and the outcomes. Check their ids."
-        )
+        raise DataError(f"No sample of {table.name} is in both the metadata and the outcomes. Check their ids.")
     rows = sorted(np.flatnonzero(present).tolist(), key=table.samples.__getitem__)
     return rows, metadata, sources, outcome_names
 
@@ -207,9 +204,7 @@ def _place(
     if isinstance(naming, Phylogeny):
         raise UsageError(f"--taxonomy takes a table of lineages, but {naming.name} is a tree. Use --tree.")
     if isinstance(hierarchy, TaxonomyTable) and naming is not None:
-        raise UsageError(
-            "--tree and --taxonomy are both taxonomies. Give only one, or a phylogeny as --tree."
-        )
+        raise UsageError("--tree and --taxonomy are both taxonomies. Give only one, or a phylogeny as --tree.")
     if naming is None and table.lineages:
         naming = Taxonomy(f"the taxonomy in {table.name}", table.features, table.lineages)
     elif naming is None and not isinstance(hierarchy, TaxonomyTable):

@@ -36,9 +36,7 @@ _SEQUENCE = re.compile(r"[ACGTUN]{30,}", re.I)
 
 def names_taxonomy(header_cell: str) -> bool:
     return bool(
-        _rank_of(header_cell)
-        or _LINEAGE_HEADER.fullmatch(header_cell)
-        or _NUMBERED_RANK.fullmatch(header_cell)
+        _rank_of(header_cell) or _LINEAGE_HEADER.fullmatch(header_cell) or _NUMBERED_RANK.fullmatch(header_cell)
     )
 
 
@@ -100,12 +98,10 @@ class TaxonomyTable:
 
     def keyed_by(self, features: Sequence[str]) -> Taxonomy:
         table = self.table
-        position = table.best_id_column(features)
+        position = table.best_id_column(table.id_shares(features))
         if table.header[position] in features and not names_ids(table.header[position]):
             header = [f"column {number + 1}" for number in range(len(table.header))]
-            table = TextTable(
-                table.name, header, [table.header, *table.rows], [table.lines[0] - 1, *table.lines]
-            )
+            table = TextTable(table.name, header, [table.header, *table.rows], [table.lines[0] - 1, *table.lines])
         ids = table.column(position)
         columns = {
             name or f"column {index + 1}": table.column(index)
@@ -113,6 +109,8 @@ class TaxonomyTable:
             if index != position or _rank_of(name)
         }
         lineages = lineages_in_columns(columns, table.name) or self._from_untitled_ranks(columns, ids)
+        if not any(lineages):
+            raise DataError(f"{table.name} names no taxon: its lineages are all empty or unassigned.")
         # Only a feature of the table can be placed wrongly, and not if its rows agree.
         wanted, first = set(features), dict(zip(reversed(ids), reversed(lineages), strict=True))
         for row, identifier in enumerate(ids):
@@ -123,9 +121,7 @@ class TaxonomyTable:
 
     def _from_untitled_ranks(self, columns: Mapping[str, Sequence[str]], ids: Sequence[str]) -> list[Lineage]:
         def holds_names(cells: Sequence[str]) -> bool:
-            return any(
-                not (is_missing(cell) or is_number(cell) or _SEQUENCE.fullmatch(cell)) for cell in cells
-            )
+            return any(not (is_missing(cell) or is_number(cell) or _SEQUENCE.fullmatch(cell)) for cell in cells)
 
         ranks = [column for column, cells in columns.items() if holds_names(cells)]
         if not ranks and are_lineages(ids):

@@ -113,6 +113,4 @@ def _wide_encoding(head: bytes) -> str | None:
 def _decode_legacy(line: str, encoding: str | None) -> str:
     if encoding:
         return line.encode("utf-8", "surrogateescape").decode(encoding)
-    return _UNDECODED.sub(
-        lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), line
-    )
+    return _UNDECODED.sub(lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), line)

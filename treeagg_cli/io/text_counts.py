@@ -4,10 +4,14 @@ Beside the abundances, a table may carry metadata (columns or rows that the run 
 words) and, with features in rows, annotations such as a `taxonomy` column, one column a rank, or taxids.
 """
 
+from __future__ import annotations
+
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,9 +22,9 @@ from treeagg_cli.io.grid import Grid, read_grid
 from treeagg_cli.io.ids import require_unique
 from treeagg_cli.io.layout import find_id_column, find_orientation, is_row_counter
 from treeagg_cli.io.metadata import with_decimal_points
-from treeagg_cli.io.numbers import NumberReader, is_missing, spell
+from treeagg_cli.io.numbers import NumberReader, is_missing, is_number, spell
 from treeagg_cli.io.remarks import Remarks, count
-from treeagg_cli.io.request import Inputs
+from treeagg_cli.io.request import Inputs, SamplesIn
 from treeagg_cli.io.sheet import Sheet
 from treeagg_cli.io.table import Expectations, Table
 from treeagg_cli.io.taxonomy_table import lineages_in_columns, names_taxonomy
@@ -37,12 +41,29 @@ class _Axis:
     """The rows or the columns of a grid."""
 
     labels: list[str]
-    data: list[int]
-    """The positions that hold abundances."""
+    side: Collection[int]
+    """The positions that hold something other than abundances."""
+    cells: Callable[[int], list[str]]
+    place: Callable[[int], str]
 
-    @property
-    def ids(self) -> list[str]:
-        return [self.labels[position] for position in self.data]
+    @cached_property
+    def data(self) -> list[int]:
+        return [position for position in range(len(self.labels)) if position not in self.side]
+
+    def ids(self, grid: Grid, noun: str) -> list[str]:
+        if not self.data:
+            raise DataError(
+                f"{grid.name} has no {noun}s with numbers. Its header is {list_some(grid.header)}. "
+                "Check that it is the abundance table."
+            )
+        ids = [self.labels[position] for position in self.data]
+        require_unique(ids, grid.name, noun, lambda index: self.place(self.data[index]))
+        return ids
+
+    def side_cells(self, across: _Axis) -> dict[str, list[str]]:
+        """What the side positions say about each id of the other axis."""
+        named = {self.labels[position]: self.cells(position) for position in sorted(self.side)}
+        return {name: [cells[index] for index in across.data] for name, cells in named.items() if name}
 
 
 def read_text_counts(sheet: Sheet, inputs: Inputs, expected: Expectations, remarks: Remarks) -> Table:
@@ -51,91 +72,83 @@ def read_text_counts(sheet: Sheet, inputs: Inputs, expected: Expectations, remar
     verbatim = [
         column
         for column, name in enumerate(sheet.header)
-        if column == 0
-        or name in named
-        or name == inputs.id_column
-        or (name and names_ids(name))
-        or _ANNOTATION.fullmatch(name)
+        if column == 0 or name in named or name == inputs.id_column or _is_label(name)
     ]
-    grid = read_grid(sheet, reader, verbatim, named, empty_is_zero=inputs.missing_counts == "zero")
+    row_names = named.difference(sheet.header)
+    grid = read_grid(sheet, reader, verbatim, row_names, empty_is_zero=inputs.missing_counts == "zero")
     id_column = find_id_column(grid, expected, inputs.id_column)
     if id_column is None:
-        labels = [str(row + 1) for row in range(len(grid.lines))]
         remarks.notes.append(f"{grid.name} has no column of sample ids, so its rows are numbered from 1.")
-        samples_in = inputs.samples_in or "rows"
-    else:
-        labels = grid.column(id_column)
-        samples_in = inputs.samples_in or find_orientation(grid, id_column, expected)
-    for name in inputs.exclude:
-        if name not in grid.header and name not in labels and name not in expected.ignored:
-            features = grid.header if samples_in == "rows" else labels
-            raise DataError(
-                f"--exclude: {grid.name} has no column or row {name!r}. {suggest(name, features)}"
-            )
-
-    side = _side_columns(grid, id_column, named, samples_in == "rows")
-    columns = _Axis(grid.header, [column for column in range(len(grid.header)) if column not in side])
-    side_rows = (
-        {row for row, label in enumerate(labels) if label in named} if id_column is not None else set()
-    )
-    if samples_in == "columns":
-        side_rows |= _text_rows(grid, columns.data)
-    rows = _Axis(labels, [row for row in range(len(labels)) if row not in side_rows])
-    row_noun, column_noun = ("sample", "feature") if samples_in == "rows" else ("feature", "sample")
-    for axis, noun in ((rows, row_noun), (columns, column_noun)):
-        if not axis.data:
-            raise DataError(
-                f"{grid.name} has no {noun}s with numbers. Its header is {list_some(grid.header)}. "
-                "Check that it is the abundance table."
-            )
-    require_unique(rows.ids, grid.name, row_noun, lambda index: f"line {grid.lines[rows.data[index]]}")
-    require_unique(columns.ids, grid.name, column_noun, lambda index: f"column {columns.data[index] + 1}")
+    samples_in = inputs.samples_in or ("rows" if id_column is None else find_orientation(grid, id_column, expected))
+    rows, columns = _find_axes(grid, id_column, samples_in, named, expected)
+    samples, features = (rows, columns) if samples_in == "rows" else (columns, rows)
+    _check_names(grid, samples, features, inputs, expected)
+    sample_ids, feature_ids = samples.ids(grid, "sample"), features.ids(grid, "feature")
     counts = _abundances(grid, rows, columns, reader)
-    reader.confirm(grid.name)
-    if reader.used_decimal_comma:
-        remarks.notes.append(f"{grid.name}: commas in numbers were read as decimal marks.")
+    _check_marks(sheet, reader, counts, remarks)
 
-    beside = [(grid.header[column], grid.column(column)) for column in sorted(side) if grid.header[column]]
-    by_row = {name: [cells[row] for row in rows.data] for name, cells in beside}
-    id_name = None if id_column is None else grid.header[id_column]
-    format_name = f"{sheet.format_name}, samples in {samples_in}"
-    if samples_in == "rows":
-        _report_words(grid, [name for name in by_row if name not in named and name != id_name], remarks)
-        metadata = _variables(grid, [name for name, _ in beside], by_row, inputs, sheet, expected)
-        return Table(grid.name, format_name, rows.ids, columns.ids, counts, metadata=metadata)
-    above = [(labels[row], grid.row(row)) for row in sorted(side_rows)]
-    by_column = {name: [cells[column] for column in columns.data] for name, cells in above}
-    _report_words(grid, [name for name in by_column if name not in named], remarks)
-    annotations = {name: cells for name, cells in by_row.items() if name not in named and name != id_name}
-    _report_words(
-        grid,
-        [name for name in annotations if not (names_taxonomy(name) or _ANNOTATION.fullmatch(name))],
-        remarks,
+    metadata, annotations = features.side_cells(samples), samples.side_cells(features)
+    explained = named | {"" if id_column is None else grid.header[id_column]}
+    left_out = [*metadata, *(name for name in annotations if not (names_taxonomy(name) or _is_annotation(name)))]
+    if unexplained := [name for name in left_out if name not in explained]:
+        remarks.warnings.append(
+            f"{grid.name}: {list_some(unexplained)} cannot be abundances, so left out of the features. "
+            "Name with --exclude to silence this."
+        )
+    annotations = {name: cells for name, cells in annotations.items() if name not in explained or names_taxonomy(name)}
+    only_ids = annotations.keys() <= explained
+    lineages = None if only_ids else lineages_in_columns(annotations, grid.name)
+    return Table(
+        grid.name,
+        f"{sheet.format_name}, samples in {samples_in}",
+        sample_ids,
+        feature_ids,
+        counts if samples_in == "rows" else csr_array(counts.T),
+        lineages if any(lineages or ()) else None,
+        with_decimal_points(metadata, inputs.decimal, comma_is_usual=sheet.suggests_decimal_comma),
     )
-    lineages = lineages_in_columns(by_row, grid.name) if annotations else None
-    metadata = _variables(grid, [name for name, _ in above], by_column, inputs, sheet, expected)
-    return Table(grid.name, format_name, columns.ids, rows.ids, csr_array(counts.T), lineages, metadata)
 
 
-def _side_columns(grid: Grid, id_column: int | None, named: set[str], samples_in_rows: bool) -> set[int]:
-    """The columns that are not abundances."""
-    side = set(grid.text_columns()) | ({id_column} if id_column is not None else set())
-    for column, name in enumerate(grid.header):
-        if name in named:
-            side.add(column)
-        elif not name:
-            cells = grid.column(column)
-            if not any(cells) or (column == 0 and is_row_counter(name, cells)):
-                side.add(column)
-        elif column in grid.verbatim_columns:
-            first_is_counter = column == 0 and is_row_counter(name, grid.verbatim_columns[0])
-            if first_is_counter or names_ids(name) or _ANNOTATION.fullmatch(name):
-                side.add(column)
-        elif column in grid.words and not samples_in_rows and names_taxonomy(name):
-            # A rank that is NA throughout has no words to give it away. `L2` alone may be a sample.
-            if not name[-1].isdigit() or len(grid.words[column]) == len(grid.lines):
-                side.add(column)
-    return side
+def _is_annotation(name: str) -> bool:
+    return _ANNOTATION.fullmatch(name) is not None
+
+
+def _is_label(name: str) -> bool:
+    """Whether a column's name rules out abundances. `L2` does not: it may be a rank or a sample."""
+    return bool(name) and (names_ids(name) or _is_annotation(name) or (names_taxonomy(name) and not name[-1].isdigit()))
+
+
+def _find_axes(
+    grid: Grid, id_column: int | None, samples_in: SamplesIn, named: set[str], expected: Expectations
+) -> tuple[_Axis, _Axis]:
+    labels = [str(row + 1) for row in range(len(grid.lines))] if id_column is None else grid.column(id_column)
+    # A name on both axes, such as a number, means the feature.
+    by_row = set() if id_column is None else named.intersection(labels)
+    by_column = named if samples_in == "rows" else named - by_row
+    by_row -= by_column.intersection(grid.header)
+    # Words under an id that another file lists are a fault to report, not a column to set aside.
+    features, samples = (set(chain.from_iterable(lists)) for lists in (expected.features, expected.samples))
+    known_across, known_down = (features, samples) if samples_in == "rows" else (samples, features)
+    worded = set(grid.text_columns())
+
+    def is_side(column: int, name: str) -> bool:
+        if column == id_column or name in by_column:
+            return True
+        if name and name in known_across:
+            return False
+        if column == 0 and is_row_counter(name, grid.column(0)):
+            return True
+        if column in worded or _is_label(name):
+            return True
+        # An empty column between others, or a rank that is NA throughout.
+        return (not name or names_taxonomy(name)) and all(map(is_missing, grid.column(column)))
+
+    side_columns = {column for column, name in enumerate(grid.header) if is_side(column, name)}
+    columns = _Axis(grid.header, side_columns, grid.column, lambda column: f"column {column + 1}")
+    side_rows = {row for row, label in enumerate(labels) if label in by_row} | grid.verbatim_rows.keys()
+    if samples_in == "columns":
+        side_rows |= {row for row in _text_rows(grid, columns.data) if labels[row] not in known_down}
+    return _Axis(labels, side_rows, grid.row, lambda row: f"line {grid.lines[row]}"), columns
 
 
 def _text_rows(grid: Grid, columns: Sequence[int]) -> set[int]:
@@ -148,15 +161,25 @@ def _text_rows(grid: Grid, columns: Sequence[int]) -> set[int]:
     }
 
 
+def _check_names(grid: Grid, samples: _Axis, features: _Axis, inputs: Inputs, expected: Expectations) -> None:
+    for name in inputs.exclude:
+        if name not in features.labels and name not in samples.labels and name not in expected.ignored:
+            raise DataError(f"--exclude: {grid.name} has no column or row {name!r}. {suggest(name, features.labels)}")
+    for name in expected.variables:
+        if (times := features.labels.count(name)) > 1:
+            raise DataError(f"{grid.name} has {name!r} {times} times. Rename or remove all but one.")
+    if inputs.id_column is not None and inputs.id_column not in grid.header and not expected.samples:
+        raise DataError(
+            f"--id-column: {grid.name} has no column {inputs.id_column!r}. {suggest(inputs.id_column, grid.header)}"
+        )
+
+
 def _abundances(grid: Grid, rows: _Axis, columns: _Axis, reader: NumberReader) -> Sparse:
-    block = grid.numbers
-    if len(rows.data) < block.shape[0]:
-        block = block[rows.data]
-    block = block[:, columns.data]
-    if columns.data[0] == 0:
-        first = reader.read([grid.verbatim_columns[0][row] for row in rows.data], "column 1")
-        positions = (np.arange(len(first)), np.zeros(len(first), dtype=int))
-        block = block + csr_array((first, positions), shape=block.shape)
+    block = (grid.numbers[rows.data] if rows.side else grid.numbers)[:, columns.data]
+    for column in grid.verbatim_columns.keys() - columns.side:
+        values = reader.read([grid.verbatim_columns[column][row] for row in rows.data], columns.place(column))
+        positions = (np.arange(len(values)), np.full(len(values), columns.data.index(column)))
+        block = block + csr_array((values, positions), shape=block.shape)
     faults = np.flatnonzero(~(block.data >= 0))
     if not len(faults):
         return block
@@ -164,37 +187,32 @@ def _abundances(grid: Grid, rows: _Axis, columns: _Axis, reader: NumberReader) -
     column, value = columns.data[block.indices[faults[0]]], block.data[faults[0]]
     cell = grid.column(column)[row] if np.isnan(value) else spell(value)
     if value < 0:
-        problem = "is negative. Give counts or proportions; --exclude leaves out what is not a feature"
+        problem = "is negative. Give counts or proportions"
     elif is_missing(cell):
         problem = "is a missing value. If that means absent, use --missing-counts zero"
+    elif is_number(cell.replace(".", "")):
+        problem = "is not a number as it stands. Correct it, or name the decimal mark with --decimal"
     else:
-        problem = "is not a number. Correct it, or use --exclude if this is not a feature"
-    more = f" ({count(len(faults), 'cell')} in all cannot be abundances.)" if len(faults) > 1 else ""
+        problem = "is not a number. Correct it"
+    more = f" {count(len(faults), 'cell')} in all cannot be abundances." if len(faults) > 1 else ""
     raise DataError(
-        f"{grid.name}, line {grid.lines[row]} ({list_some([rows.labels[row]])}), column {column + 1} "
-        f"({list_some([grid.header[column]])}): {list_some([cell])} {problem}.{more}"
+        f"{grid.name}, {rows.place(row)} ({list_some([rows.labels[row]])}), {columns.place(column)} "
+        f"({list_some([grid.header[column]])}): {list_some([cell])} {problem}; "
+        f"use --exclude for what is not a feature.{more}"
     )
 
 
-def _variables(
-    grid: Grid,
-    names: list[str],
-    cells: dict[str, list[str]],
-    inputs: Inputs,
-    sheet: Sheet,
-    expected: Expectations,
-) -> dict[str, list[str]]:
-    for name in expected.variables:
-        if names.count(name) > 1:
-            raise DataError(
-                f"{grid.name} has {name!r} {names.count(name)} times. Rename or remove all but one."
-            )
-    return with_decimal_points(cells, inputs.decimal, comma_is_usual=sheet.suggests_decimal_comma)
-
-
-def _report_words(grid: Grid, names: Sequence[str], remarks: Remarks) -> None:
-    if names:
-        remarks.warnings.append(
-            f"{grid.name}: left out {list_some(names)}, which cannot be abundances. "
-            "Use --exclude to confirm that and silence this warning."
-        )
+def _check_marks(sheet: Sheet, reader: NumberReader, counts: Sparse, remarks: Remarks) -> None:
+    reader.confirm(sheet.name)
+    if reader.used_decimal_comma:
+        remarks.notes.append(f"{sheet.name}: commas in numbers were read as decimal marks.")
+    # Counts such as 2.551 beside 809 look like this. Rounded percentages would have 0.25 or the like.
+    if (
+        reader.possible_thousands
+        and counts.data.max(initial=0) < 1000
+        and (counts.data[counts.data > 0] % 1 == 0).any()
+    ):
+        doubt = f"{sheet.name}: the point in {reader.possible_thousands} may separate thousands."
+        if sheet.suggests_decimal_comma:
+            raise DataError(f"{doubt} If so, use --decimal comma; if not, --decimal point.")
+        remarks.warnings.append(f"{doubt} It was read as a decimal mark; if that is wrong, use --decimal comma.")

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 from treeagg_cli.dataset import InputFile
 from treeagg_cli.io import limits
@@ -53,31 +54,30 @@ class TextTable:
 
     @cached_property
     def id_columns(self) -> dict[int, list[str]]:
-        """The columns that could hold ids, likeliest first: by name, the first, then any with distinct cells."""
+        """The columns that could hold ids: those so named, the first, then any whose cells differ."""
         named = [position for position, name in enumerate(self.header) if name and names_ids(name)]
-        distinct = (
-            [
-                position
-                for position in range(len(self.header))
-                if len(set(cells := self.column(position))) >= 0.9 * len(cells)
-                and not ("." in cells[0] and is_number(cells[0]))
-            ]
-            if self.rows
-            else []
-        )
-        return {position: self.column(position) for position in (*named, 0, *distinct[:20])}
+        distinct = (position for position in range(len(self.header)) if _could_be_ids(self.column(position)))
+        return {position: self.column(position) for position in (*named, 0, *islice(distinct, 20))}
 
-    def best_id_column(self, ids: Sequence[str]) -> int:
-        """The column that holds the most of these ids."""
-        columns = self.id_columns
-        wanted = set(ids)
-        found = {
-            position: len(wanted.intersection(cells)) / max(len(ids), 1)
-            for position, cells in columns.items()
-        }
-        if max(found.values()) <= 0.5:
-            found = {position: shares_known([ids], [cells])[0] for position, cells in columns.items()}
-        return max(found, key=found.__getitem__)
+    def id_shares(self, ids: Sequence[str]) -> dict[int, float]:
+        """The share of these ids that each of the `id_columns` holds."""
+        wanted, columns = set(ids), self.id_columns
+        exact = {position: len(wanted.intersection(cells)) / len(ids) for position, cells in columns.items()}
+        if max(exact.values()) > 0.5:
+            return exact
+        return {position: shares_known([ids], [cells])[0] for position, cells in columns.items()}
+
+    def best_id_column(self, shares: Mapping[int, float]) -> int:
+        best = max(shares, key=shares.__getitem__)
+        # Row numbers match any small whole numbers, so they must not outbid a column named as the ids.
+        if all(map(str.isdecimal, self.id_columns[best])):
+            return next(position for position, share in shares.items() if share >= shares[best] / 2)
+        return best
+
+
+def _could_be_ids(cells: Sequence[str]) -> bool:
+    is_measurement = any("." in cell and is_number(cell) for cell in cells[:1])
+    return len(set(cells)) >= 0.9 * len(cells) and not is_measurement
 
 
 def read_text_table(

@@ -78,9 +78,7 @@ def _check_request(variables: Variables) -> tuple[str, Mapping[str, str]]:
 def _column(study: Study, name: str) -> Column:
     if name not in study.metadata:
         raise DataError(f"There is no column {name!r} in the metadata. {suggest(name, study.metadata)}")
-    return Column.parse(
-        name, study.column_sources.get(name, "the metadata"), study.samples, study.metadata[name]
-    )
+    return Column.parse(name, study.column_sources.get(name, "the metadata"), study.samples, study.metadata[name])
 
 
 def _code_outcome(column: Column, variables: Variables, remarks: Remarks) -> tuple[Outcome, Floats]:
@@ -129,12 +127,11 @@ def _code_covariate(
         )
     if len(levels) == len(column.cells) > 2:
         raise DataError(
-            f"The covariate {column.name!r} has a different level in every sample ({list_some(levels.values(), 3)}), "
-            "so it would explain any outcome. Take it out of --covariates."
+            f"The covariate {column.name!r} has a different level in every sample "
+            f"({list_some(levels.values(), 3)}), so it would explain any outcome. "
+            "Take it out of --covariates."
         )
-    baseline = levels.pop(
-        next(iter(levels)) if reference is None else column.find_level(reference, "--reference")
-    )
+    baseline = levels.pop(next(iter(levels)) if reference is None else column.find_level(reference, "--reference"))
     remarks.notes += column.respellings()
     remarks.notes.append(f"{column.name}: {list_some(levels.values())} against the reference {baseline!r}.")
     return Covariate(column.name, (baseline, *levels.values())), column.indicators(list(levels.values()))

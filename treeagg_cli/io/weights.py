@@ -32,8 +32,7 @@ def read_weights(path: str) -> tuple[dict[str, float], InputFile]:
         weights[node] = float(numbers.read([cell], table.place(row))[0])
         if math.isnan(weights[node]) or weights[node] < 0:
             raise DataError(
-                f"{table.name}, {table.place(row)}: the weight of {node!r} is {cell!r}. "
-                "It must be a number, 0 or more."
+                f"{table.name}, {table.place(row)}: the weight of {node!r} is {cell!r}. It must be a number, 0 or more."
             )
     numbers.confirm(table.name)
     return weights, file
