@@ -1,10 +1,39 @@
-"""Users' text, made safe to show."""
+"""Users' text, made safe to show, and numbers as every figure and summary writes them."""
 
+import math
 import re
 
-_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def printable(text: str) -> str:
     """Control characters are spelled out: a terminal would obey them, and XML forbids them."""
     return _CONTROL.sub(lambda match: ascii(match.group())[1:-1], text)
+
+
+def number(value: float, signed: bool = False) -> str:
+    """Three significant digits, with an exponent only where it is shorter."""
+    if math.isnan(value):
+        return "NA"
+    if value == 0:
+        return "0"
+    sign, rounded = "+" if signed else "", float(f"{value:.3g}")
+    if 100 <= abs(rounded) < 1e6:
+        return f"{rounded:{sign},.0f}"
+    return f"{rounded:{sign}#.3g}" if 1e-3 <= abs(rounded) < 100 else f"{rounded:{sign}.2e}"
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shortened(text: str, most: int, gap: str = "…") -> str:
+    """Cut from the middle, since names of relatives tend to differ at the end."""
+    if len(text) <= most:
+        return text
+    kept = max(most - len(gap), 0)
+    return text[: kept - kept // 2] + gap + text[len(text) - kept // 2 :]
