@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treeagg_cli.analysis.folds import deal, subject_numbers
+from treeagg_cli.analysis.folds import subject_numbers
 from treeagg_cli.analysis.formulation import formulate, prepare
 from treeagg_cli.analysis.result import FitResult
 from treeagg_cli.arrays import Bools, Floats, Ints
@@ -93,8 +93,14 @@ def draw_halves(dataset: Dataset, n_halves: int, seed: int) -> list[Ints]:
         unit = "samples" if dataset.subjects is None else "subjects"
         raise DataError(f"--stability needs at least 4 {unit}, and there are {subjects.max() + 1}. Leave it out.")
     classes = dataset.y if dataset.outcome.family == "binomial" else np.zeros(len(subjects))
-    pairs = [deal(subjects, classes, 2, random) for _ in range((n_halves + 1) // 2)]
-    return [np.flatnonzero(pairs[number // 2] == number % 2) for number in range(n_halves)]
+    # Subjects with only 0s, with both, and with only 1s. Balancing their sizes too would leave little to chance.
+    share = np.bincount(subjects, classes) / np.bincount(subjects)
+    strata, halves = np.floor(share) + np.ceil(share), list[Ints]()
+    while len(halves) < n_halves:
+        order = np.lexsort((random.random(len(strata)), strata))
+        in_first = np.isin(subjects, order[::2])
+        halves += [np.flatnonzero(in_first), np.flatnonzero(~in_first)]
+    return halves[:n_halves]
 
 
 def node_effects(model: Model, point: PathPoint) -> Floats:
