@@ -42,7 +42,7 @@ class Sheet:
         position = self._find_header(first)
         self.header_line, header = first[position]
         body = [row.cells for row in first[position + 1 :] if not _is_comment(row)]
-        self._margin, self.header = _fit_header([cell.strip() for cell in header], body)
+        margin, self.header = _fit_header([cell.strip() for cell in header], body)
         if len(self.header) < 2:
             raise DataError(
                 f"{name}, line {self.header_line}: found a single column, {list_some(self.header)}. "
@@ -50,7 +50,7 @@ class Sheet:
             )
         self.uneven_rows = chain(first[position + 1 :], content)
         """Instead of `rows`, for a format with its own rules: all that follows the header, unchecked."""
-        self.rows = self._even_rows(self.uneven_rows, list(header))
+        self.rows = self._even_rows(self.uneven_rows, self.header, list(header), margin)
 
     @property
     def suggests_decimal_comma(self) -> bool:
@@ -99,9 +99,8 @@ class Sheet:
             self._remarks.notes.append(f"{self.name}: skipped {shown} above the header.")
         return hashed[-1] if hashed else position
 
-    def _even_rows(self, rows: Iterator[Row], raw_header: list[str]) -> Iterator[Row]:
-        width, margin = len(self.header), self._margin
-        optional = self.header[-1] == _OPTIONAL_LAST_COLUMN
+    def _even_rows(self, rows: Iterator[Row], header: list[str], raw_header: list[str], margin: int) -> Iterator[Row]:
+        width, optional = len(header), header[-1] == _OPTIONAL_LAST_COLUMN
         commented_out = []
         for row in rows:
             line, cells = row

@@ -5,7 +5,7 @@ import math
 from treeagg_cli.dataset import InputFile
 from treeagg_cli.errors import DataError
 from treeagg_cli.io.ids import require_unique
-from treeagg_cli.io.numbers import NumberReader, is_number
+from treeagg_cli.io.numbers import NumberReader, is_missing, is_number
 from treeagg_cli.io.remarks import Remarks, count
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import open_source
@@ -19,7 +19,7 @@ def read_weights(path: str) -> tuple[dict[str, float], InputFile]:
             raise DataError(
                 f"{source.name} has {len(sheet.header)} columns. Weights need two: a node's name and its weight."
             )
-        if is_number(sheet.header[1]):
+        if is_number(sheet.header[1]) or is_missing(sheet.header[1]):
             sheet.demote_header(["node", "weight"])
         table = TextTable.from_sheet(sheet)
         file = source.record(f"{sheet.format_name}, {count(len(table.rows), 'node weight')}")

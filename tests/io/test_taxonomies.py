@@ -1,0 +1,104 @@
+"""Lineages in their many spellings, and the tables that hold them."""
+
+import pytest
+
+from tests.io.views import shape, warned
+from treeagg_cli.errors import DataError
+from treeagg_cli.tree.taxonomy import are_lineages, parse_lineages, tree_from_lineages
+
+TABLE = "sample,a,b,c\ns1,1,2,3\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("k__Bacteria; p__Firmicutes; c__; o__", "k__Bacteria=kingdom p__Firmicutes=phylum"),
+        ("d__Bacteria;p__Bacillota_A;__;__", "d__Bacteria=domain p__Bacillota_A=phylum"),
+        (
+            "k__B|g__[Prevotella]|s__P_copri|t__SGB1",
+            "k__B=kingdom g__[Prevotella]=genus s__P_copri=species t__SGB1=strain",
+        ),
+        (
+            "D_0__Bacteria;D_1__Firmicutes;D_5__Blautia",
+            "D_0__Bacteria=domain D_1__Firmicutes=phylum D_5__Blautia=genus",
+        ),
+        (
+            'Bacteria(100);"Bacteroidetes"(97.5);Bacteroidetes_unclassified(97);Bacteroidetes_unclassified(97);',
+            "Bacteria=domain Bacteroidetes=phylum",
+        ),
+        ("Root;Bacteria;NA;Clostridiales;Other", "Bacteria=domain Clostridiales=class"),
+        ("k__B;f__;g__X", "k__B=kingdom g__X=genus"),
+        ("k__B|g__Dorea|s__Dorea_unclassified", "k__B=kingdom g__Dorea=genus s__Dorea_unclassified=species"),
+        ("k__B..p__X.1..c__", "k__B=kingdom p__X.1=phylum"),
+        ("d:Bacteria(1.00),p:Firmicutes(0.93)", "d:Bacteria=domain p:Firmicutes=phylum"),
+        ("A;B;C;D;E;F;G;H;I", "A= B= C= D= E= F= G= H= I="),
+        ("Unassigned;__", ""),
+        ("", ""),
+    ],
+)
+def test_spellings(text, expected):
+    (lineage,) = parse_lineages([text])
+    assert " ".join(f"{taxon.name}={taxon.rank}" for taxon in lineage) == expected
+
+
+def test_ids_with_separators_are_not_lineages():
+    assert not are_lineages(["OTU1;size=9", "OTU2;size=4", "OTU3;size=1"])
+    assert not are_lineages(["a", "b"])
+    assert are_lineages(["Bacteria;Bacillota", "Archaea;Euryarchaeota", "Unassigned"])
+
+
+def test_one_name_under_two_parents_is_two_nodes():
+    lineages = parse_lineages(["K;F1;G", "K;F2;G", "K;F1;G", "L", ""])
+    assert shape(tree_from_lineages("abcde", lineages)) == "((((a,c)G)F1,((b)G)F2)K,(d)L,e)"
+
+
+@pytest.mark.parametrize(
+    "taxonomy",
+    [
+        "Feature ID\tTaxon\tConfidence\n#q2:types\tcategorical\tnumeric\na\tK;P;X\t1\nb\tK;P\t0.9\nc\tK;Q\t1\n",
+        "a\tK;P;X\nb\tK;P;\nc\tK;Q\nother\tK;Z\n",
+        "b\tK;P\na\tK;P;X\nc\tK;Q\n",
+        "a,K;P;X\nb,K;P\nc,K;Q\n",
+        "a,K,P,X\nb,K,P,\nc,K,Q,NA\n",
+        'OTU\tSize\tTaxonomy\na\t1\t"K(9);P(9);X(9);\nb\t2\t"K(9);P(9);"\nc\t3\tK;Q;"\n',
+        'Taxon\na\t"K;P;X\nb\tK;P"\nc\tK;Q\n',
+        '"","Kingdom","Phylum","Class"\n"a","K","P","X"\n"b","K","P",NA\n"c","K","Q",NA\n',
+        "Kingdom\tPhylum\tClass\na\tK\tP\tX\nb\tK\tP\t\nc\tK\tQ\t\n",
+        "Class;Phylum;Kingdom;Note;ASV\nX;P;K;new;a\n;P;K;old;b\n;Q;K;old;c\n",
+        "id,Rank1,Rank2,Rank3\na,K,P,X\nb,K,P,\nc,K,Q,\n",
+        "id,top,middle,low\na,K,P,X\nb,K,P,\nc,K,Q,\na,K,P,X\n",
+    ],
+)
+def test_taxonomy_tables(read, taxonomy):
+    study = read(TABLE, tree=taxonomy)
+    assert shape(study.tree) == "(((a)X,b)P,(c)Q)K"
+    assert not study.provenance.warnings
+
+
+def test_ranks_come_from_column_names_and_the_ids_may_be_a_rank(read):
+    study = read(TABLE, taxonomy="Phylum,Suborder,Genus\nP,S,a\nP,S,b\nP,NA,c\n")
+    assert study.lineages[0] == (("P", "phylum"), ("S", "suborder"), ("a", "genus"))
+
+
+def test_taxa_that_differ_only_in_case_are_pointed_out(read):
+    assert "'Bacillota'" in warned(read(TABLE, tree="a\tK;Bacillota\nb\tK;bacillota\nc\tK;Q\n"))
+
+
+def test_a_plain_name_among_lineages_is_unmatched(read):
+    study = read("index,k__K;g__A,k__K;g__B,k__K,Unassigned;__,year\ns1,10,20,1,1,3\n")
+    assert study.provenance.n_unmatched_features == 1
+    assert "--exclude year" in warned(study)
+
+
+@pytest.mark.parametrize(
+    ("taxonomy", "message"),
+    [
+        ("id\tTaxon\na\tK;P\nb\tK;P\na\tK;Q\n", "line 4: the feature id 'a' was already used at line 2"),
+        ("id\tsize\na\t1\nb\t2\n", "neither Newick, Nexus nor a taxonomy"),
+        ("id\tTaxon\tConfidence\na\t\t1\nb\tUnassigned\t1\n", "names no taxon"),
+        ("id\tTaxon\nx\tK;P\ny\tK;Q\n", "the second has 'x', 'y'"),
+    ],
+)
+def test_faults(read, taxonomy, message):
+    with pytest.raises(DataError, match=message):
+        read(TABLE, tree=taxonomy)
