@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -31,9 +32,24 @@ def _blas_controller() -> Any:
     return ThreadpoolController()
 
 
-def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    """Whole fits run side by side instead. It also keeps every last bit independent of `--jobs`."""
-    return _blas_controller().limit(limits=1, user_api="blas")
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Whole fits run side by side instead. It also keeps every last bit independent of `--jobs`.
+
+    The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+    """
+    with _blas_lock:
+        _blas_limits.append(None if _blas_limits else _blas_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if (limit := _blas_limits.pop()) is not None:
+                limit.restore_original_limits()
 
 
 @contextlib.contextmanager

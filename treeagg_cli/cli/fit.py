@@ -1,9 +1,11 @@
 """`treeagg fit`."""
 
 from dataclasses import replace
+from typing import Annotated
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import ModelRequest, OutcomeOption, Run, with_options
+from treeagg_cli.cli.options import OUTCOME, TUNING, Distribution, ModelRequest, Run, option, with_options
+from treeagg_cli.errors import UsageError
 from treeagg_cli.io.request import Inputs, Variables
 
 
@@ -12,26 +14,37 @@ from treeagg_cli.io.request import Inputs, Variables
     variables=options.variable_options,
     request=options.model_options,
     run=options.run_options,
+    distribution=options.distribution_options,
 )
-def fit(inputs: Inputs, outcome: OutcomeOption, variables: Variables, request: ModelRequest, run: Run) -> None:
+def fit(
+    *,
+    inputs: Inputs,
+    outcome: Annotated[
+        list[str] | None,
+        option(OUTCOME, "The column to predict. Repeat it for several.", "--outcome", "-y", metavar="COLUMN"),
+    ] = None,
+    outcomes: Annotated[
+        str | None,
+        option(OUTCOME, "A samples x outcomes table: fit every column, or those of --outcome.", metavar="FILE"),
+    ] = None,
+    variables: Variables,
+    request: ModelRequest,
+    stability: Annotated[
+        int | None, option(TUNING, "Refit on N half-samples, to see how stable each group is.", metavar="N", min=1)
+    ] = None,
+    run: Run,
+    distribution: Distribution,
+) -> None:
     """Cross-validate, fit, and write the groups, the coefficients and the coloured tree.
 
     Example: `treeagg fit otu.csv --tree tax.nwk --outcome BMI`
     """
-    from treeagg_cli.analysis import fitting
-    from treeagg_cli.cli.loading import load_dataset, load_solver
-    from treeagg_cli.output.fit_files import fit_file_names, write_fit
-    from treeagg_cli.output.folder import check_folder
-    from treeagg_cli.output.summary import RunRecord
-    from treeagg_cli.render.terminal import fit_overview
+    if not outcome and outcomes is None:
+        raise UsageError(
+            "Name the column to predict with --outcome COLUMN, or give a table of them with --outcomes FILE."
+        )
+    from treeagg_cli.cli.fitting import fit_many, fit_one
 
-    record, reporter = RunRecord(run.arguments), run.reporter
-    check_folder(run.out, fit_file_names(run.plots))
-    with record.timing("read"):
-        dataset, settings = load_dataset(inputs, replace(variables, outcome=outcome), request, reporter)
-    load_solver(reporter)
-    with record.timing("fit"), reporter.progress() as progress:
-        result = fitting.fit(dataset, settings, run.jobs, progress)
-    reporter.relay(result.dataset.provenance)
-    summary = write_fit(run.out, result, record, run.plots)
-    reporter.result(summary, lambda: fit_overview(result, run.out))
+    inputs, names = replace(inputs, outcomes=outcomes), list(dict.fromkeys(outcome or []))
+    is_single = len(names) == 1 and outcomes is None and distribution.shard is None
+    (fit_one if is_single else fit_many)(inputs, names, variables, request, stability, run, distribution)

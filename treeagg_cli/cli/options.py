@@ -16,6 +16,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import typer
 
 from treeagg_cli import __version__
+from treeagg_cli.batch.shards import Shard
 from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.errors import UsageError
 from treeagg_cli.io.request import Inputs, SamplesIn, Unmatched, Variables
@@ -25,7 +26,7 @@ from treeagg_cli.settings import Rule, Settings, TransformChoice
 Result = TypeVar("Result")
 
 INPUT, READING, OUTCOME, MODEL = "Input", "Reading unusual files", "Outcome and covariates", "Model"
-TUNING, RUNNING = "Cross-validation", "Output and running"
+TUNING, RUNNING, CLUSTER = "Cross-validation", "Output and running", "Clusters"
 
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
@@ -295,3 +296,23 @@ def run_options(
     if str(out) == "-":
         raise UsageError("--out is a folder here, so it cannot be standard output. Use --json to print the summary.")
     return Run(out, jobs or available_cores(), not no_plots, reporter, context.obj or ())
+
+
+@dataclass(frozen=True)
+class Distribution:
+    shard: Shard | None
+    resume: bool
+    scheduler: str | None
+
+
+def distribution_options(
+    shard: Annotated[
+        str | None,
+        option(CLUSTER, "Do part I (from 1) of N of the outcomes or splits; `merge` joins them.", metavar="I/N"),
+    ] = None,
+    resume: Annotated[
+        bool, option(CLUSTER, "Keep the finished work that is in the result folder.", "--resume")
+    ] = False,
+    scheduler: Annotated[str | None, option(CLUSTER, "Run on this Dask cluster.", metavar="ADDRESS")] = None,
+) -> Distribution:
+    return Distribution(None if shard is None else Shard.parse(shard), resume, scheduler)

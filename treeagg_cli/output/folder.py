@@ -23,6 +23,7 @@ Content: TypeAlias = str | bytes | Iterable[str]
 _MANIFEST = ".treeagg-files.json"
 _STAGING = ".treeagg-staging-"
 _COMMITTED = ".treeagg-committed"
+_ADOPTED = "written in place"
 
 
 class Stage:
@@ -33,12 +34,16 @@ class Stage:
         self.checksums: dict[str, str] = {}
 
     def write(self, name: str, content: Content) -> None:
-        with _naming(self.folder / name):
+        with naming_errors(self.folder / name):
             self.checksums[name] = _write_durably(self._staging / name, content)
 
     def write_all(self, files: Iterable[tuple[str, Content]]) -> None:
         for name, content in files:
             self.write(name, content)
+
+    def adopt(self, names: Iterable[str]) -> None:
+        """Count in journals and result folders that were written in place, so that a later run can remove them."""
+        self.checksums |= dict.fromkeys(names, _ADOPTED)
 
 
 def check_folder(folder: Path, names: Iterable[str]) -> None:
@@ -58,7 +63,7 @@ def staged(folder: Path) -> Iterator[Stage]:
     """What is written in the block replaces the folder's earlier result when the block ends without error."""
     is_new = not folder.exists()
     with contextlib.ExitStack() as cleanup:
-        with _naming(folder):
+        with naming_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
             if is_new:
                 cleanup.callback(_remove_if_empty, folder)
@@ -69,11 +74,11 @@ def staged(folder: Path) -> Iterator[Stage]:
                 cleanup.enter_context(locked(staging))
         stage = Stage(folder, staging)
         yield stage
-        with _naming(folder):
+        with naming_errors(folder):
             _write_durably(staging / _MANIFEST, json.dumps(stage.checksums, indent=1))
         with locked(folder), _uninterrupted():
             _move_into_place(folder)
-            _refuse_foreign(folder, stage.checksums)
+            _refuse_foreign(folder, (name for name, checksum in stage.checksums.items() if checksum != _ADOPTED))
             staging.rename(folder / _COMMITTED)
             _move_into_place(folder)
 
@@ -93,28 +98,39 @@ def written_files(folder: Path) -> dict[str, str]:
         return {}
 
 
+def remove_result(path: Path) -> None:
+    """Remove a journal, or what treeagg wrote in a result folder. The folder stays if the user added to it."""
+    if not path.is_dir():
+        path.unlink(missing_ok=True)
+    elif written_files(path):
+        with staged(path):
+            pass
+        (path / _MANIFEST).unlink()
+        _remove_if_empty(path)
+
+
 def is_whole(folder: Path) -> bool:
     """Whether the folder holds a result, with every file as it was written."""
     finish_interrupted(folder)
     files = written_files(folder)
-    return bool(files) and all(_checksum(folder / name) == checksum for name, checksum in files.items())
+    return bool(files) and all(checksum in (_ADOPTED, _checksum(folder / name)) for name, checksum in files.items())
 
 
 def write_output(destination: str | None, content: Content) -> None:
     """One file, replaced whole or not at all. None and `-` mean standard output."""
     if destination is None or destination == "-":
         sys.stdout.flush()
-        sys.stdout.buffer.writelines(_encoded(content))
+        sys.stdout.buffer.writelines(encoded(content))
         sys.stdout.buffer.flush()
         return
     path = Path(destination)
-    with _naming(path):
+    with naming_errors(path):
         if path.exists() and (
             not path.is_file() or (path.parts[:2] in (("/", "dev"), ("/", "proc")) and path.is_symlink())
         ):
             # A pipe, a device or an open descriptor cannot be replaced.
             with path.open("ab") as stream:
-                stream.writelines(_encoded(content))
+                stream.writelines(encoded(content))
             return
         path = path.resolve()
         partial = path.with_name(f"{_STAGING}{os.getpid()}-{path.name}"[:200])
@@ -141,7 +157,7 @@ def locked(folder: Path, wait: bool = True) -> Iterator[bool]:
         yield acquired
 
 
-def _encoded(content: Content) -> Iterator[bytes]:
+def encoded(content: Content) -> Iterator[bytes]:
     if isinstance(content, bytes):
         yield content
     else:
@@ -152,7 +168,7 @@ def _encoded(content: Content) -> Iterator[bytes]:
 def _write_durably(path: Path, content: Content) -> str:
     digest = hashlib.sha256()
     with path.open("wb") as stream:
-        for chunk in _encoded(content):
+        for chunk in encoded(content):
             digest.update(chunk)
             stream.write(chunk)
         stream.flush()
@@ -189,7 +205,9 @@ def _move_into_place(folder: Path) -> None:
             old, already_moved = folder / name, name in new and not (committed / name).exists()
             if already_moved or not os.path.lexists(old):
                 continue
-            if _checksum(old) != checksum:
+            if checksum == _ADOPTED:
+                remove_result(old)
+            elif _checksum(old) != checksum:
                 _set_aside(old)
             elif name not in new:
                 old.unlink()
@@ -219,7 +237,7 @@ def _remove_if_empty(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming_errors(path: Path) -> Iterator[None]:
     """Make an I/O error name the file that the user asked for, not its temporary stand-in."""
     try:
         yield

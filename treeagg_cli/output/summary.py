@@ -20,6 +20,8 @@ class RunRecord:
 
     arguments: tuple[str, ...]
     seconds: dict[str, float] = field(default_factory=lambda: {"read": 0.0, "fit": 0.0, "write": 0.0})
+    run_id: str | None = None
+    """A hash of the inputs and the options, by which `--resume` and `merge` know a result."""
 
     @contextmanager
     def timing(self, stage: str) -> Iterator[None]:
@@ -52,6 +54,7 @@ def run_summary(settings: Settings, record: RunRecord) -> dict[str, Any]:
         "seconds": record.seconds,
         "version": __version__,
         "command": record.command,
+        **({"run_id": record.run_id} if record.run_id else {}),
     }
 
 

@@ -46,7 +46,8 @@ def build_hierarchy(
     columns = np.array([place[feature] for feature in tree.leaf_names], dtype=np.int64)
     tree, synonyms = _collapse(tree)
     labels = label_nodes(tree, synonyms, [lineages[column] for column in columns], abundance[columns])
-    weights = tree.sizes.astype(float) ** weight_power
+    with np.errstate(over="ignore"):
+        weights = tree.sizes.astype(float) ** weight_power
     if not np.all((weights > 0) & np.isfinite(weights)):
         raise DataError(f"--weight-power {weight_power:g} overflows on this tree. Use a power nearer to 0.")
     warnings = _override(weights, tree, synonyms, labels, named_weights or {}, filtered_names)

@@ -1,0 +1,145 @@
+"""The record of a run's finished tasks, which `--resume` and `merge` read.
+
+A journal is JSON Lines. The first line describes the run. Each further line is one finished task, appended as
+it finishes, so a kill loses only the tasks that were running.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from treeagg_cli import __version__
+from treeagg_cli.batch.shards import Shard
+from treeagg_cli.dataset import Provenance
+from treeagg_cli.errors import DataError
+from treeagg_cli.io.request import Inputs
+from treeagg_cli.output.folder import naming_errors, write_output
+from treeagg_cli.output.jsonable import plain, to_json
+
+_FORMAT = "treeagg tasks"
+_FILE_FIELDS = ("table", "tree", "taxonomy", "metadata", "outcomes")
+
+
+def run_identity(provenance: Provenance, inputs: Inputs, *choices: Mapping[str, Any]) -> dict[str, Any]:
+    """All that decides the results: the files' content, whatever their paths, and the options."""
+    identity = {"treeagg version": __version__, **{f"{file.role} file": file.sha256 for file in provenance.files}}
+    for options in ({name: value for name, value in asdict(inputs).items() if name not in _FILE_FIELDS}, *choices):
+        identity |= {name.replace("_", "-"): value for name, value in options.items()}
+    return dict(plain(identity))
+
+
+def fingerprint(identity: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def task_id(identity: Mapping[str, Any], task: str) -> str:
+    return fingerprint({**identity, "task": task})
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the shards of one run have in common."""
+
+    command: str
+    identity: dict[str, Any]
+    tasks: list[str]
+    description: dict[str, Any]
+    """What the command needs, besides the tasks' results, to write its overview."""
+
+    def differences(self, other: Job) -> list[str]:
+        if self.command != other.command:
+            return ["command"]
+        keys = dict.fromkeys([*self.identity, *other.identity])
+        differing = [key for key in keys if self.identity.get(key) != other.identity.get(key)]
+        return differing or ([] if self.tasks == other.tasks else ["list of tasks"])
+
+
+@dataclass
+class Journal:
+    path: Path
+    job: Job
+    shard: Shard
+    results: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def unfinished(self) -> list[str]:
+        return [task for task in self.shard.share_of(self.job.tasks) if task not in self.results]
+
+    def save(self) -> None:
+        header = {"format": _FORMAT, "shard": self.shard, **vars(self.job)}
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        write_output(str(self.path), [to_json(header), *map(to_json, self.results.items())])
+
+    def add(self, task: str, result: Any) -> None:
+        line = to_json([task, result]).encode()
+        with naming_errors(self.path), self.path.open("ab", buffering=0) as stream:
+            size, written = stream.tell(), 0
+            try:
+                while written < len(line):
+                    written += stream.write(line[written:])
+                os.fsync(stream.fileno())
+            except OSError:
+                stream.truncate(size)
+                raise
+        self.results[task] = json.loads(line)[1]
+
+
+def journal_name(shard: Shard) -> str:
+    return "tasks.jsonl" if shard.total == 1 else f"tasks-{shard.number}-of-{shard.total}.jsonl"
+
+
+def read_journal(path: Path) -> Journal | None:
+    """None if the file is not a journal. A last line that a kill cut short is not a result."""
+    try:
+        header, *lines = map(json.loads, path.read_bytes().split(b"\n")[:-1])
+        if header.pop("format") != _FORMAT:
+            return None
+        shard = Shard(*header.pop("shard"))
+        return Journal(path, Job(**header), shard, dict(lines))
+    except (ValueError, KeyError, TypeError, AttributeError, IsADirectoryError):
+        return None
+
+
+def journals_in(folder: Path) -> Iterator[Journal]:
+    return filter(None, map(read_journal, sorted(folder.glob("tasks*.jsonl"))))
+
+
+def start_journal(folder: Path, job: Job, shard: Shard, resume: bool) -> Journal:
+    journal = Journal(folder / journal_name(shard), job, shard)
+    if journal.path.exists() and read_journal(journal.path) is None:
+        raise DataError(
+            f"{journal.path} is not a treeagg journal, or is damaged. Move it away, or choose another --out."
+        )
+    for earlier in journals_in(folder) if resume else ():
+        differences = job.differences(earlier.job)
+        if not differences:
+            journal.results |= {
+                task: earlier.results[task] for task in shard.share_of(job.tasks) if task in earlier.results
+            }
+        elif earlier.path == journal.path:
+            raise DataError(
+                f"--resume: the run in {folder} had another {', '.join(differences)}."
+                " Restore that, or leave out --resume to start again."
+            )
+    journal.save()
+    return journal
+
+
+def results_in(journal: Journal) -> dict[str, Any]:
+    """The journal's results with those of other shards of its run that write to the same folder, in task order."""
+    results = {}
+    for other in journals_in(journal.path.parent):
+        if other.shard.total == journal.shard.total and not journal.job.differences(other.job):
+            results |= other.results
+    return {task: results[task] for task in journal.job.tasks if task in results}
+
+
+def journal_names(journal: Journal) -> list[str]:
+    total = journal.shard.total
+    return [journal_name(Shard(number, total)) for number in range(1, total + 1)]

@@ -1,0 +1,79 @@
+"""Keep the folders of a run over many outcomes in step with its journal."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from treeagg_cli.batch.journal import Journal, journal_names, results_in, task_id
+from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.output.folder import remove_result, staged, written_files
+from treeagg_cli.output.jsonable import to_json
+from treeagg_cli.output.outcome_files import finished_summary, folder_names, overview_lines
+
+
+class OutcomeFolders:
+    def __init__(self, journal: Journal):
+        self._journal, self._top = journal, journal.path.parent
+        self._names = folder_names(journal.job.tasks)
+
+    def folder(self, outcome: str) -> Path:
+        return self._top / self._names[outcome]
+
+    def damaged(self) -> list[str]:
+        """The outcomes that the journal has as fitted, but whose folder is no longer that result."""
+        identity = self._journal.job.identity
+        return [
+            outcome
+            for outcome, row in self._journal.results.items()
+            if row["status"] == "ok" and finished_summary(self.folder(outcome), task_id(identity, outcome)) is None
+        ]
+
+    def store(self, outcome: str, files: Mapping[str, bytes]) -> None:
+        """No files, for an outcome that failed, outdate what an earlier run wrote for it."""
+        if files:
+            with staged(self.folder(outcome)) as stage:
+                stage.write_all(files.items())
+        elif self.folder(outcome).is_dir():
+            remove_result(self.folder(outcome))
+
+    def gather(self, shards: Sequence[Journal]) -> None:
+        """Copy in the outcomes of these shards."""
+        sources = [OutcomeFolders(shard) for shard in shards]
+        for shard, source in zip(shards, sources, strict=True):
+            if damaged := source.damaged():
+                raise DataError(
+                    f"In {source._top}, the results for {list_some(damaged)} are missing or were changed."
+                    f" Run shard {shard.shard} again with --resume."
+                )
+        for shard, source in zip(shards, sources, strict=True):
+            for outcome, row in shard.results.items() if source._top.resolve() != self._top.resolve() else ():
+                folder = source.folder(outcome)
+                names = written_files(folder) if row["status"] == "ok" else ()
+                self.store(outcome, {name: (folder / name).read_bytes() for name in names})
+
+    def write_overview(self, run: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        """`outcomes.tsv` and `summary.json`. Returns the summary, and the rows by outcome."""
+        rows, description = results_in(self._journal), self._journal.job.description
+        failed = [outcome for outcome, row in rows.items() if row["status"] != "ok"]
+        warnings = list(description["warnings"])
+        if failed:
+            warnings.append(
+                f"{len(failed):,} of {len(rows):,} outcomes could not be fitted: {list_some(failed, 3)}."
+                " outcomes.tsv gives each reason."
+            )
+        if loose := [outcome for outcome, row in rows.items() if "NOT CONVERGED" in (row.get("warnings") or "")]:
+            warnings.append(f"NOT CONVERGED to --tol for {list_some(loose)}. outcomes.tsv gives the gaps.")
+        summary = {
+            "n_outcomes": len(rows),
+            "n_failed": len(failed),
+            "n_beating_baseline": sum(bool(row.get("beats_baseline")) for row in rows.values()),
+            "shard": str(self._journal.shard),
+            **description,
+            "warnings": warnings,
+            **run,
+        }
+        with staged(self._top) as stage:
+            stage.write("outcomes.tsv", overview_lines(rows, self._names))
+            stage.write("summary.json", to_json(summary, indent=2))
+            stage.adopt([*journal_names(self._journal), *self._names.values()])
+        return summary, rows
