@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import typer
 
-from treeagg_cli.cli import aggregate, check, fit, predict, simulate
+from treeagg_cli.cli import aggregate, check, evaluate, fit, predict, simulate
 from treeagg_cli.cli.options import DebugFlag, VersionFlag
 from treeagg_cli.errors import TreeaggError, describe_error
 from treeagg_cli.render.text import printable
@@ -29,6 +29,7 @@ app = typer.Typer(
 )
 for command in (fit.fit, check.check, predict.predict, aggregate.aggregate):
     app.command(no_args_is_help=True)(command)
+app.command(no_args_is_help=True)(evaluate.evaluate)
 app.command()(simulate.simulate)
 
 
