@@ -21,6 +21,10 @@ class UsageError(TreeaggError):
     exit_code = 2
 
 
+class TreeaggWarning(UserWarning):
+    """From Python, what the command line prints as a warning."""
+
+
 def list_some(names: Iterable[str], most: int = 5) -> str:
     """Quote the first few names: `'a', 'b' and 7 more`."""
     names = list(names)

@@ -28,22 +28,20 @@ def covariate_lines(model: Model) -> Iterator[str]:
     return column_lines({"term": model.terms, "coefficient": model.point.covariate_coefficients})
 
 
+def path_columns(model: Model) -> dict[str, Iterable[object]]:
+    return {
+        "lambda": [point.penalty_strength for point in model.path],
+        "objective": [point.objective for point in model.path],
+        "gap": [point.gap for point in model.path],
+        "n_groups": [len(point.nodes) for point in model.path],
+        "cv_loss": [point.cv_loss for point in model.path],
+        "cv_se": [point.cv_se for point in model.path],
+        "chosen": [point is model.point for point in model.path],
+    }
+
+
 def path_lines(model: Model) -> Iterator[str]:
-    return table_lines(
-        ["lambda", "objective", "gap", "n_groups", "cv_loss", "cv_se", "chosen"],
-        (
-            (
-                at.penalty_strength,
-                at.objective,
-                at.gap,
-                len(at.nodes),
-                at.cv_loss,
-                at.cv_se,
-                at is model.point,
-            )
-            for at in model.path
-        ),
-    )
+    return column_lines(path_columns(model))
 
 
 def prediction_lines(result: FitResult) -> Iterator[str]:

@@ -1,0 +1,113 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from tests.support import numbers, read_tsv
+from treeagg_cli import DataError, TreeAggClassifier, TreeAggRegressor, TreeaggWarning, UsageError
+
+pytestmark = pytest.mark.filterwarnings("ignore::treeagg_cli.TreeaggWarning")
+
+
+@pytest.fixture(scope="module")
+def study(sample_data):
+    table = pd.read_csv(sample_data / "otu.csv", index_col=0).drop(columns="BMI")
+    metadata = pd.read_csv(sample_data / "metadata.tsv", sep="\t", index_col=0).loc[table.index]
+    taxonomy = pd.read_csv(sample_data / "taxonomy.tsv", sep="\t", index_col=0)
+    return table, metadata, taxonomy.agg(";".join, axis=1).loc[table.columns]
+
+
+def not_applicable(estimator):
+    return {"check_decision_proba_consistency": "it ignores the positive_only tag"}
+
+
+@parametrize_with_checks(
+    [TreeAggRegressor(n_lambda=8), TreeAggClassifier(n_lambda=8)], expected_failed_checks=not_applicable
+)
+def test_scikit_learn_conventions(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("outcome", ["BMI", "Status"])
+def test_results_are_the_command_lines_in_any_order(study, sample_data, run, tmp_path, outcome):
+    table, metadata, _ = study
+    summary = run(
+        *("fit", sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "-m", sample_data / "metadata.tsv"),
+        *("-y", outcome, "--exclude", "BMI", "--covariates", "Age", "-o", tmp_path, "--no-plots", "--json"),
+    ).json
+    x = table.join(metadata.Age).sample(frac=1, random_state=0).sample(frac=1, axis=1, random_state=0)
+    kind, y = (TreeAggRegressor, metadata.BMI) if outcome == "BMI" else (TreeAggClassifier, metadata.Status == "case")
+    estimator = kind(sample_data / "tax.nwk", covariates=["Age"]).fit(x, y.loc[x.index])
+
+    written = pd.read_csv(tmp_path / "coefficients.tsv", sep="\t", index_col=0, converters={"coefficient": float})
+    ours = pd.DataFrame({"group": estimator.groups_, "coefficient": estimator.coef_}, index=x.columns)
+    assert estimator.lambda_ == summary["lambda"]
+    assert ours.loc[written.index].to_dict() == written.to_dict()
+    assert ours.coefficient["Age"] == float(read_tsv(tmp_path / "covariates.tsv")[0]["coefficient"])
+    in_order = x.sort_index()
+    predicted = estimator.predict(in_order) if outcome == "BMI" else estimator.predict_proba(in_order)[:, 1]
+    np.testing.assert_allclose(predicted, numbers(read_tsv(tmp_path / "predictions.tsv"), "fitted"))
+    sums = pd.read_csv(tmp_path / "aggregated.tsv", sep="\t", index_col=0)
+    pd.testing.assert_frame_equal(estimator.set_output(transform="pandas").transform(in_order), sums, check_names=False)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::SyntaxWarning")
+def test_every_kind_of_table_and_tree_gives_the_same_fit(study, sample_data):
+    import ete3
+
+    table, metadata, lineages = study
+    newick, names = (sample_data / "tax.nwk").read_text(), list(table.columns)
+    expected = TreeAggRegressor(str(sample_data / "tax.nwk"), lambdas=0.03).fit(table, metadata.BMI).coef_
+    for estimator, x in [
+        (TreeAggRegressor(newick), table),
+        (TreeAggRegressor(ete3.Tree(newick, format=1)), table),
+        (TreeAggRegressor(lineages.sort_values()), table),
+        (TreeAggRegressor(lineages), table.to_numpy()),
+        (TreeAggRegressor(list(lineages)), sparse.csc_matrix(table.to_numpy())),
+        (TreeAggRegressor(newick, feature_names=names), sparse.coo_array(table.to_numpy())),
+        (TreeAggRegressor(), table.rename(columns=lambda name: f"{lineages[name]};t__{name}")),
+    ]:
+        np.testing.assert_allclose(estimator.set_params(lambdas=0.03).fit(x, metadata.BMI).coef_, expected, rtol=1e-4)
+
+
+def test_pipelines_and_cross_validation(study):
+    table, metadata, lineages = study
+    pipeline = make_pipeline(TreeAggRegressor(lineages, rule="1se"), LinearRegression())
+    assert cross_val_score(pipeline, table, metadata.BMI, cv=3).mean() > 0.3
+    assert cross_val_score(TreeAggClassifier(lineages), table, metadata.Status, cv=3, scoring="roc_auc").mean() > 0.75
+
+
+def test_a_saved_estimator_serves_the_command_line(study, sample_data, run, tmp_path):
+    table, metadata, lineages = study
+    estimator = TreeAggRegressor(lineages).fit(table, metadata.BMI)
+    estimator.save(tmp_path / "model.json")
+    assert run("predict", tmp_path / "model.json", sample_data / "otu.csv", "-o", tmp_path / "new.tsv").code == 0
+    np.testing.assert_allclose(numbers(read_tsv(tmp_path / "new.tsv"), "prediction"), estimator.predict(table))
+
+
+def test_no_signal_is_a_warning(study):
+    table, _, lineages = study
+    with pytest.warns(TreeaggWarning, match="do not beat"):
+        TreeAggRegressor(lineages).fit(table, np.random.default_rng(0).normal(size=len(table)))
+
+
+def test_mistakes_are_named(study, sample_data):
+    table, metadata, lineages = study
+    with pytest.raises(DataError, match="different orders"):
+        TreeAggRegressor(lineages).fit(table, metadata.BMI[::-1])
+    with pytest.raises(UsageError, match="Did you mean 'Age'"):
+        TreeAggRegressor(lineages, covariates=["age"]).fit(table.join(metadata.Age), metadata.BMI)
+    with pytest.raises(UsageError, match="feature_names"):
+        TreeAggRegressor(sample_data / "tax.nwk").fit(table.to_numpy(), metadata.BMI)
+
+
+def test_a_missing_extra_is_named():
+    code = "import sys; sys.modules['sklearn'] = None; from treeagg_cli import TreeAggRegressor"
+    assert "extra `sklearn`" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr

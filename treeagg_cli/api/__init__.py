@@ -1,0 +1,1 @@
+"""The Python interface: scikit-learn estimators over the same analysis as the command line."""

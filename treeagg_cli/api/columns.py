@@ -1,0 +1,85 @@
+"""Which columns of an in-memory table are features and which are covariates, and where the features are in the tree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.dataset import Provenance
+from treeagg_cli.errors import DataError, UsageError, suggest
+from treeagg_cli.io.placement import taxonomy_in_names, tree_for_features
+from treeagg_cli.io.request import Unmatched
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.taxonomy import tree_from_lineages
+from treeagg_cli.tree.tree import Tree
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    names: tuple[str, ...]
+    covariates: Ints
+
+    @classmethod
+    def choose(cls, names: Sequence[str], covariates: Sequence[str | int] | str | None) -> "Columns":
+        chosen = []
+        for wanted in [covariates] if isinstance(covariates, str) else covariates or ():
+            if wanted not in (names if isinstance(wanted, str) else range(len(names))):
+                raise UsageError(f"covariates: X has no column {wanted!r}. {suggest(str(wanted), names)}")
+            chosen.append(names.index(wanted) if isinstance(wanted, str) else wanted)
+        if len(set(chosen)) == len(names):
+            raise UsageError("Every column of X is in covariates, which leaves no feature.")
+        return cls(tuple(names), np.array(list(dict.fromkeys(chosen)), dtype=np.int64))
+
+    @property
+    def features(self) -> list[str]:
+        return [self.names[column] for column in np.delete(np.arange(len(self.names)), self.covariates)]
+
+    def positions(self, features: Sequence[str]) -> Ints:
+        position = {name: column for column, name in enumerate(self.names)}
+        return np.array([position[feature] for feature in features], dtype=np.int64)
+
+    def split(self, x: Any, features: Sequence[str]) -> tuple[Sparse, Floats]:
+        """These features' counts, in this order, and the covariates' values."""
+        table = sparse.csr_array(x)
+        counts = table[:, self.positions(features)]
+        counts.sum_duplicates()
+        counts.eliminate_zeros()
+        if (counts.data < 0).any():
+            name = features[counts.indices[np.argmax(counts.data < 0)]]
+            raise DataError(
+                f"Negative values in data: the column {name!r} of X is not an abundance. Give untransformed"
+                " abundances, and list any other columns in covariates."
+            )
+        return counts, table[:, self.covariates].toarray()
+
+
+def positional_names(tree: Any, n_columns: int) -> list[str]:
+    """For an array: the ids of a Series or mapping that has one lineage for each column, or else x0, x1, ..."""
+    if _is_lineages_by_id(tree) and len(tree) == n_columns:
+        return [str(feature) for feature, _ in tree.items()]
+    if tree is not None and not isinstance(tree, list | tuple | np.ndarray):
+        raise UsageError("X has no column names to find in the tree. Give a DataFrame, or feature_names.")
+    return [f"x{column}" for column in range(n_columns)]
+
+
+def place(
+    tree: Any, columns: Columns, totals: Floats, unmatched: Unmatched | None
+) -> tuple[Tree, tuple[Lineage, ...], Provenance]:
+    """`totals` has one abundance for each column."""
+    features = columns.features
+    if tree is None and taxonomy_in_names(features, "X") is None:
+        unknown = ((),) * len(features)
+        warning = "There is no tree, and the column names are not lineages: all features hang from one root."
+        return tree_from_lineages(features, unknown), unknown, Provenance(warnings=(warning,))
+    if isinstance(tree, list | tuple | np.ndarray):
+        if len(tree) != len(features):
+            raise UsageError(f"tree lists {len(tree):,} lineages, but X has {len(features):,} features.")
+        tree = dict(zip(features, tree, strict=True))
+    return tree_for_features(tree, features, unmatched, totals[columns.positions(features)])
+
+
+def _is_lineages_by_id(tree: Any) -> bool:
+    return isinstance(tree, Mapping) or (getattr(tree, "ndim", None) == 1 and hasattr(tree, "items"))

@@ -1,0 +1,266 @@
+"""`TreeAggRegressor` and `TreeAggClassifier`. docs/python.md is their manual."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, TransformerMixin
+from sklearn.utils import check_consistent_length, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from treeagg_cli.analysis.fitting import fit
+from treeagg_cli.api.columns import Columns, place, positional_names
+from treeagg_cli.arrays import Floats, Sparse
+from treeagg_cli.dataset import Covariate, Dataset, Outcome
+from treeagg_cli.errors import DataError, TreeaggWarning, UsageError
+from treeagg_cli.io.request import Unmatched
+from treeagg_cli.output.folder import write_output
+from treeagg_cli.output.model_file import model_text
+from treeagg_cli.output.tables import group_columns, path_columns
+from treeagg_cli.parallel import available_cores
+from treeagg_cli.settings import Rule, Settings, TransformChoice
+from treeagg_cli.solver.path import load_kernels
+
+
+class _TreeAgg(TransformerMixin, BaseEstimator):
+    def __init__(
+        self,
+        tree: Any = None,
+        *,
+        feature_names: Sequence[str] | None = None,
+        covariates: Sequence[str | int] | None = None,
+        feature_transform: TransformChoice = Settings.transform,
+        pseudocount: float | None = None,
+        fit_intercept: bool = True,
+        min_prevalence: float = Settings.min_prevalence,
+        min_depth: float = Settings.min_depth,
+        unmatched: Unmatched | None = None,
+        split_at: str | None = None,
+        weight_power: float = Settings.weight_power,
+        weights: Mapping[str, float] | None = None,
+        lambdas: float | Sequence[float] | None = None,
+        n_lambda: int = Settings.n_lambda,
+        lambda_min_ratio: float = Settings.lambda_min_ratio,
+        full_path: bool = False,
+        folds: int = Settings.folds,
+        repeats: int = Settings.repeats,
+        rule: Rule = Settings.rule,
+        tol: float = Settings.tol,
+        random_state: int | np.random.RandomState | None = Settings.seed,
+        n_jobs: int | None = None,
+    ):
+        self.tree = tree
+        self.feature_names = feature_names
+        self.covariates = covariates
+        self.feature_transform = feature_transform
+        self.pseudocount = pseudocount
+        self.fit_intercept = fit_intercept
+        self.min_prevalence = min_prevalence
+        self.min_depth = min_depth
+        self.unmatched = unmatched
+        self.split_at = split_at
+        self.weight_power = weight_power
+        self.weights = weights
+        self.lambdas = lambdas
+        self.n_lambda = n_lambda
+        self.lambda_min_ratio = lambda_min_ratio
+        self.full_path = full_path
+        self.folds = folds
+        self.repeats = repeats
+        self.rule = rule
+        self.tol = tol
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Choose lambda by cross-validation, and fit. Samples that share a value of `groups` stay in one fold."""
+        dataset = self._dataset(X, y, groups)
+        settings, jobs = self._settings(), self.n_jobs or 1
+        smaller_class = int(min(dataset.y.sum(), (1 - dataset.y).sum()))
+        if dataset.outcome.family == "binomial" and settings.cross_validates and 2 <= smaller_class < settings.folds:
+            # Inside another cross-validation, the caller cannot know how small a class will get.
+            dataset = dataset.noting(
+                warnings=(f"A class has only {smaller_class} samples, so there are that many folds.",)
+            )
+            settings = replace(settings, folds=smaller_class)
+        load_kernels()
+        result = fit(dataset, settings, jobs if jobs > 0 else max(available_cores() + 1 + jobs, 1))
+        for text in result.dataset.provenance.warnings:
+            warnings.warn(text, TreeaggWarning, stacklevel=2)
+
+        model = self._model = result.model
+        self._mean_predictor = float(
+            model.linear_predictor(result.dataset.counts, 0 * result.dataset.covariate_values).mean()
+        )
+        features, covariates = self._columns.positions(model.features), self._columns.covariates
+        self.coef_ = np.zeros(self.n_features_in_)
+        self.coef_[features], self.coef_[covariates] = model.coefficients, model.point.covariate_coefficients
+        self.groups_ = np.full(self.n_features_in_, "", dtype=object)
+        self.groups_[features] = [model.groups[index].id for index in model.group_of_feature]
+        self.intercept_, self.gap_ = model.point.intercept, model.point.gap
+        self.lambda_, self.lambda_max_ = model.point.penalty_strength, model.lambda_max
+        self.cv_loss_, self.baseline_loss_, self.verdict_ = model.point.cv_loss, model.baseline_loss, result.verdict
+        self.group_table_ = pd.DataFrame(group_columns(model)).set_index("group")
+        self.path_ = pd.DataFrame(path_columns(model))
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        """(samples, groups) Sums of the transformed abundances, in the order of `group_table_`."""
+        counts, _ = self._split(X)
+        return self._model.aggregate(counts)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The groups' ids."""
+        check_is_fitted(self)
+        if input_features is not None and len(input_features) != self.n_features_in_:
+            raise UsageError(f"input_features should have length equal to {self.n_features_in_}.")
+        if input_features is not None and list(input_features) != list(
+            getattr(self, "feature_names_in_", input_features)
+        ):
+            raise UsageError("input_features is not equal to feature_names_in_.")
+        return np.array([group.id for group in self._model.groups], dtype=object)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `model.json` for `treeagg predict`, `aggregate` and `plot`."""
+        check_is_fitted(self)
+        write_output(os.fspath(path), model_text(self._model))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+    def _code(self, y: np.ndarray, name: str) -> tuple[Outcome, Floats]:
+        return Outcome(name, "gaussian"), y.astype(float)
+
+    def _dataset(self, X: Any, y: Any, groups: Any) -> Dataset:
+        table, labels = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_min_samples=3)
+        check_consistent_length(table, groups)
+        samples = _sample_ids(X, len(labels))
+        both_indexed = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series)
+        if both_indexed and not y.index.equals(X.index) and set(y.index) == set(X.index):
+            raise DataError("X and y have the same samples in different orders. Use y.loc[X.index].")
+        outcome, values = self._code(labels, str(getattr(y, "name", None) or "y"))
+        self._columns = Columns.choose(self._column_names(X), self.covariates)
+        totals = np.asarray(abs(table).sum(axis=0)).ravel()
+        tree, lineages, provenance = place(self.tree, self._columns, totals, self.unmatched)
+        counts, covariate_values = self._columns.split(table, tree.leaf_names)
+        covariates = tuple(Covariate(self._columns.names[column]) for column in self._columns.covariates)
+        subjects = None if groups is None else tuple(map(str, groups))
+        provenance = replace(provenance, other_columns=(outcome.name, *(each.column for each in covariates)))
+        dataset = Dataset(
+            samples, counts, tree, lineages, outcome, values, covariates, covariate_values, subjects, None, provenance
+        )
+        return dataset.take_samples(np.array(sorted(range(len(samples)), key=samples.__getitem__)))
+
+    def _column_names(self, X: Any) -> list[str]:
+        names = getattr(X, "columns", None) if self.feature_names is None else self.feature_names
+        if names is None or isinstance(names, pd.RangeIndex):
+            return positional_names(self.tree, self.n_features_in_)
+        if len(names) != self.n_features_in_:
+            raise UsageError(f"feature_names has {len(names):,} names, but X has {self.n_features_in_:,} columns.")
+        return [str(name) for name in names]
+
+    def _settings(self) -> Settings:
+        seed = self.random_state
+        return Settings(
+            transform=self.feature_transform,
+            pseudocount=self.pseudocount,
+            intercept=self.fit_intercept,
+            min_prevalence=self.min_prevalence,
+            min_depth=self.min_depth,
+            split_at=self.split_at,
+            weight_power=self.weight_power,
+            weights=dict(self.weights if self.weights is not None else {}),
+            lambdas=() if self.lambdas is None else tuple(np.atleast_1d(self.lambdas).tolist()),
+            n_lambda=self.n_lambda,
+            lambda_min_ratio=self.lambda_min_ratio,
+            full_path=self.full_path,
+            folds=self.folds,
+            repeats=self.repeats,
+            rule=self.rule,
+            tol=self.tol,
+            seed=int(seed if isinstance(seed, int | np.integer) else check_random_state(seed).randint(2**31 - 1)),
+        )
+
+    def _split(self, X: Any) -> tuple[Sparse, Floats]:
+        check_is_fitted(self)
+        table = validate_data(self, X, accept_sparse="csr", dtype=np.float64, reset=False)
+        return self._columns.split(table, self._model.features)
+
+    def _linear_predictor(self, X: Any) -> Floats:
+        counts, covariate_values = self._split(X)
+        predictor = self._model.linear_predictor(counts, covariate_values)
+        # Scorers cannot take the NaN that the command line writes.
+        if (empty := np.isnan(predictor)).any():
+            message = f"{empty.sum():,} samples have none of the model's features. They get the average composition's."
+            warnings.warn(message, TreeaggWarning, stacklevel=3)
+            predictor[empty] = self._mean_predictor + covariate_values[empty] @ self._model.point.covariate_coefficients
+        return predictor
+
+
+class TreeAggRegressor(RegressorMixin, _TreeAgg):
+    """Least squares in which clades of features share one coefficient, with lambda chosen by cross-validation.
+
+    `tree` is a path, Newick text, an `ete3.Tree`, or lineages (a Series, mapping or list). By default, the
+    column names are lineages. The other parameters are the options of `treeagg fit`.
+
+    After `fit`, `coef_` and `groups_` hold each column's coefficient and group id, `group_table_` describes the
+    groups, `lambda_` is the chosen penalty and `verdict_` says whether the features beat the baseline.
+    """
+
+    def predict(self, X: Any) -> Floats:
+        return self._linear_predictor(X)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # Proportions discard each row's total, which the generic test problems depend on.
+        tags.regressor_tags.poor_score = self.feature_transform != "none"
+        return tags
+
+
+class TreeAggClassifier(ClassifierMixin, _TreeAgg):
+    """Logistic regression for two classes, otherwise as `TreeAggRegressor`. `coef_` is for `classes_[1]`."""
+
+    def decision_function(self, X: Any) -> Floats:
+        """The log odds of `classes_[1]`."""
+        return self._linear_predictor(X)
+
+    def predict_proba(self, X: Any) -> Floats:
+        log_odds = self._linear_predictor(X)
+        return np.column_stack([expit(-log_odds), expit(log_odds)])
+
+    def predict(self, X: Any) -> np.ndarray:
+        is_second = self._linear_predictor(X) > 0
+        return np.asarray(self.classes_[is_second.astype(int)])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.poor_score = self.feature_transform != "none"
+        return tags
+
+    def _code(self, y: np.ndarray, name: str) -> tuple[Outcome, Floats]:
+        check_classification_targets(y)
+        self.classes_, coded = np.unique(y, return_inverse=True)
+        if len(self.classes_) != 2:
+            found = "one class" if len(self.classes_) == 1 else f"{len(self.classes_)} classes"
+            raise DataError(f"Only binary classification is supported, and y has {found}.")
+        negative, positive = map(str, self.classes_)
+        return Outcome(name, "binomial", (positive,), (negative,)), coded.astype(float)
+
+
+def _sample_ids(X: Any, n: int) -> tuple[str, ...]:
+    """A DataFrame's ids, since the command line deals folds in their order. Row numbers keep the given order."""
+    if isinstance(X, pd.DataFrame) and (X.index.name or not pd.api.types.is_integer_dtype(X.index)):
+        return tuple(map(str, X.index))
+    return tuple(f"row {row:0{len(str(n))}}" for row in range(n))
