@@ -36,7 +36,7 @@ def assign_folds(dataset: Dataset, settings: Settings) -> Ints:
 
 
 def deal(subjects: Ints, classes: Floats, n_folds: int, random: np.random.Generator) -> Ints:
-    """(n,) Deal whole subjects, the largest first, each to the fold that has least of their classes (0 or 1)."""
+    """(n,) Deal whole subjects, each to the fold that has least of their classes (0 or 1)."""
     content = np.zeros((subjects.max() + 1, 2))
     np.add.at(content, (subjects, classes.astype(int)), 1.0)
     order = random.permutation(len(content))
@@ -45,7 +45,8 @@ def deal(subjects: Ints, classes: Floats, n_folds: int, random: np.random.Genera
         fold_of[order[np.argsort(content[order, 1], kind="stable")]] = np.arange(len(order)) % n_folds
         return fold_of[subjects]
     shares, held = content / np.maximum(content.sum(axis=0), 1.0), np.zeros((n_folds, 2))
-    for subject in order[np.argsort(-content[order].sum(axis=1), kind="stable")]:
+    # Large subjects tend to go first, which evens out the folds. A strict order would give every seed the same folds.
+    for subject in np.argsort(-content.sum(axis=1) * random.random(len(content))):
         fold = fold_of[subject] = np.lexsort((held.sum(axis=1), held @ shares[subject]))[0]
         held[fold] += shares[subject]
     return fold_of[subjects]

@@ -133,7 +133,7 @@ def start_journal(folder: Path, job: Job, shard: Shard, resume: bool) -> Journal
 
 def results_in(journal: Journal) -> dict[str, Any]:
     """The journal's results with those of other shards of its run that write to the same folder, in task order."""
-    results = {}
+    results: dict[str, Any] = {}
     for other in journals_in(journal.path.parent):
         if other.shard.total == journal.shard.total and not journal.job.differences(other.job):
             results |= other.results

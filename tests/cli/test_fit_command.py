@@ -1,0 +1,143 @@
+import hashlib
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import numbers, read_tsv
+from treeagg_cli import __version__
+
+COLUMNS = {
+    "groups.tsv": "group name lineage n_features coefficient effect mean_abundance prevalence importance color",
+    "coefficients.tsv": "feature group coefficient",
+    "covariates.tsv": "term coefficient",
+    "path.tsv": "lambda objective gap n_groups cv_loss cv_se",
+    "predictions.tsv": "sample observed fitted fold out_of_fold",
+    "aggregated.tsv": "sample",
+}
+SUMMARY_KEYS = (
+    "n_samples n_features total_abundance n_unmatched_features family transform intercept lambda lambda_max n_groups"
+    " objective gap cv_loss baseline_loss warnings seconds version command seed inputs"
+)
+
+
+@pytest.fixture
+def fit(run, sample_data, tmp_path):
+    def fit_sample(*more, table=sample_data / "otu.csv", out=tmp_path / "out"):
+        return run("fit", table, "--tree", sample_data / "tax.nwk", "--outcome", "BMI", "-o", out, *more)
+
+    return fit_sample
+
+
+def test_the_result_folder_is_whole_and_consistent(fit, sample_data, tmp_path):
+    summary, out = fit("--json").json, tmp_path / "out"
+    assert summary == json.loads((out / "summary.json").read_text())
+    assert all(summary[key] is not None for key in SUMMARY_KEYS.split())
+    assert summary["inputs"][0]["sha256"] == hashlib.sha256((sample_data / "otu.csv").read_bytes()).hexdigest()
+    assert all((out / name).stat().st_size for name in ("tree.svg", "tree.png", "tree.nwk", "cv.svg", "report.html"))
+    for name, columns in COLUMNS.items():
+        assert (out / name).read_text().split("\n")[0].split("\t")[: len(columns.split())] == columns.split()
+
+    groups, predictions = read_tsv(out / "groups.tsv"), read_tsv(out / "predictions.tsv")
+    sums = pd.read_csv(out / "aggregated.tsv", sep="\t", index_col=0)
+    assert list(sums.columns) == [group["group"] for group in groups]
+    np.testing.assert_allclose(sums @ numbers(groups, "coefficient"), numbers(predictions, "fitted"))
+    errors = numbers(predictions, "observed") - numbers(predictions, "out_of_fold")
+    assert np.mean(errors**2) == pytest.approx(summary["cv_loss"])
+    coefficient = {group["group"]: group["coefficient"] for group in groups}
+    assert all(row["coefficient"] == coefficient[row["group"]] for row in read_tsv(out / "coefficients.tsv"))
+
+
+def test_one_lambda_and_one_group_still_write_everything(fit, tmp_path):
+    summary = fit("--json", "--lambda", 1000).json
+    assert {key for key in SUMMARY_KEYS.split() if summary[key] is None} == {"cv_loss", "baseline_loss"}
+    assert summary["n_groups"] == 1
+    assert {"tree.svg", "tree.png", "cv.svg", "report.html", *COLUMNS} <= {
+        path.name for path in (tmp_path / "out").iterdir()
+    }
+
+
+def test_the_order_of_rows_and_columns_and_the_cores_change_no_byte(fit, sample_data, tmp_path):
+    table = pd.read_csv(sample_data / "otu.csv", index_col=0, dtype=str)
+    table.sample(frac=1, random_state=1).sample(frac=1, axis=1, random_state=1).T.to_csv(tmp_path / "turned.csv")
+    assert fit("--no-plots", "--jobs", 1).code == 0
+    assert fit("--no-plots", "--jobs", 3, table=tmp_path / "turned.csv", out=tmp_path / "turned").code == 0
+    for name in (*COLUMNS, "model.json", "tree.nwk"):
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "turned" / name).read_bytes()
+
+
+def test_covariates_are_on_their_own_scale(fit, sample_data, tmp_path):
+    metadata = pd.read_csv(sample_data / "metadata.tsv", sep="\t")
+    options = ("-m", sample_data / "metadata.tsv", "--covariates", "Age,Sex", "--reference", "Sex=male")
+    assert fit(*options, "--lambda", 1000, "--no-plots").code == 0
+    design = np.column_stack([metadata.Age, metadata.Sex == "female", np.ones(len(metadata))])
+    rows = read_tsv(tmp_path / "out/covariates.tsv")
+    assert [row["term"] for row in rows] == ["Age", "Sex=female"]
+    np.testing.assert_allclose(numbers(rows, "coefficient"), np.linalg.lstsq(design, metadata.BMI)[0][:2])
+
+
+def test_a_weights_file_can_remove_the_root(fit, tmp_path):
+    assert fit("--lambda", 1000, "--no-plots").code == 0
+    (tmp_path / "weights.tsv").write_text(f"{read_tsv(tmp_path / 'out/groups.tsv')[0]['name']}\t0\n")
+    removed = fit("--lambda", 1000, "--no-plots", "--json", "--weights", tmp_path / "weights.tsv").json
+    split = fit("--lambda", 1000, "--no-plots", "--json", "--split-at", "top").json
+    assert removed["n_groups"] == split["n_groups"] > 1
+    assert removed["objective"] == pytest.approx(split["objective"])
+
+
+def test_a_rerun_removes_what_it_outdates_and_keeps_the_users_files(fit, tmp_path):
+    out = tmp_path / "out"
+    assert fit("--no-plots", "--stability", 4).code == 0
+    assert (out / "stability.tsv").exists()
+    (out / "notes.txt").write_text("mine")
+    (out / "groups.tsv").write_text("my edits")
+    assert "groups.edited-1.tsv" in fit("--no-plots").stderr
+    assert not (out / "stability.tsv").exists()
+    assert (out / "notes.txt").read_text() == "mine"
+    assert (out / "groups.edited-1.tsv").read_text() == "my edits"
+
+
+def test_a_file_that_treeagg_did_not_write_is_never_replaced(fit, sample_data, tmp_path):
+    shutil.copy(sample_data / "tax.nwk", tmp_path / "tree.nwk")
+    finished = fit(out=tmp_path)
+    assert (finished.code, [path.name for path in tmp_path.iterdir()]) == (1, ["tree.nwk"])
+    assert "'tree.nwk', which treeagg did not write" in finished.stderr
+
+
+def test_resume_keeps_a_finished_fit_but_not_another_one(fit):
+    first = fit("--no-plots", "--json").json
+    assert fit("--no-plots", "--json", "--resume").json == first
+    assert fit("--no-plots", "--json", "--resume", "--seed", 1).json["seed"] == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        (("--covariates", "BMJ"), 1, "Did you mean"),
+        (("--folds", 1), 2, "--folds must be 2 or more"),
+        (("--lambda", "small"), 2, "--lambda must be numbers"),
+        (("--lambda", 1, "--transform", "auto"), 2, "needs cross-validation"),
+        (("--shard", "0/4"), 2, "from 1 to N"),
+        (("--metadata", "absent.tsv"), 1, "absent.tsv"),
+        (("--split-at", "phylun"), 1, "Did you mean 'phylum'"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_its_exit_code(fit, tmp_path, options, code, message):
+    finished = fit(*options)
+    assert (finished.code, finished.stdout, (tmp_path / "out").exists()) == (code, "", False)
+    assert finished.stderr.count("\n") == 1
+    assert message in finished.stderr
+    assert "Traceback" in fit(*options, "--debug").stderr
+
+
+def test_an_unknown_outcome_suggests_the_nearest(run, sample_data):
+    finished = run("check", sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "-y", "bmi_")
+    assert (finished.code, "Did you mean 'BMI'" in finished.stderr) == (1, True)
+
+
+def test_quiet_and_version(fit, run):
+    finished = fit("--quiet", "--no-plots")
+    assert (finished.code, finished.stdout, finished.stderr) == (0, "", "")
+    assert run("--version").stdout == run("fit", "--version").stdout == f"treeagg {__version__}\n"
