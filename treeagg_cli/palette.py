@@ -7,7 +7,7 @@ DISTINCT = (
     "#56B4E9", "#332288", "#999933", "#882255", "#44AA99",
 )  # fmt: skip
 """From the colour-blind safe palettes of Okabe and Ito, and of Tol. More than ten cannot be told apart."""
-MUTED = ("#8C8C8C", "#BEBEBE")
+MUTED = ("#9AA1A9", "#C5CAD0")
 
 
 def group_colors(by_importance: Sequence[int]) -> list[str]:
@@ -19,3 +19,25 @@ def group_colors(by_importance: Sequence[int]) -> list[str]:
     for place, color in zip(by_importance, DISTINCT, strict=False):
         colors[place] = color
     return colors
+
+
+LOWER, NEUTRAL, HIGHER = "#2166AC", "#C9CDD2", "#B2182B"
+"""The ends and the middle of the scale of effects. The middle is grey, since a white branch would vanish."""
+
+
+def blend(start: str, end: str, share: float) -> str:
+    """The colour `share` of the way from `start` to `end`."""
+    channels = zip(bytes.fromhex(start[1:]), bytes.fromhex(end[1:]), strict=True)
+    return "#" + bytes(round(first + share * (last - first)) for first, last in channels).hex().upper()
+
+
+def effect_color(effect: float, limit: float) -> str:
+    """Effects beyond plus or minus `limit` get the scale's ends."""
+    share = min(abs(effect) / limit, 1.0) if limit else 0.0
+    return blend(NEUTRAL, HIGHER if effect > 0 else LOWER, round(share * 32) / 32)
+
+
+def is_light(color: str) -> bool:
+    """Whether dark text reads better on it than white."""
+    red, green, blue = bytes.fromhex(color[1:])
+    return 0.299 * red + 0.587 * green + 0.114 * blue > 150

@@ -1,38 +1,65 @@
 """The result folder of a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from treeagg_cli.analysis.result import FitResult
 from treeagg_cli.output import tables
 from treeagg_cli.output.folder import Content, staged
+from treeagg_cli.output.itol import ITOL_FILES, itol_files
 from treeagg_cli.output.jsonable import to_json
 from treeagg_cli.output.model_file import model_text
+from treeagg_cli.output.newick import newick_text
+from treeagg_cli.output.stability_table import stability_lines
 from treeagg_cli.output.summary import RunRecord, fit_summary
 from treeagg_cli.output.tsv import column_lines
 
 _DATA_FILES = (
     "groups.tsv", "coefficients.tsv", "covariates.tsv", "path.tsv", "predictions.tsv", "aggregated.tsv",
-    "model.json", "summary.json", "tree.nwk",
+    "model.json", "summary.json", "tree.nwk", *ITOL_FILES,
 )  # fmt: skip
 _PICTURE_FILES = ("tree.svg", "tree.png", "cv.svg", "report.html")
 
 
 def fit_file_names(plots: bool) -> tuple[str, ...]:
+    """Those that every fit writes. `--stability` adds `stability.tsv`."""
     return _DATA_FILES + _PICTURE_FILES if plots else _DATA_FILES
 
 
 def data_files(result: FitResult) -> Iterator[tuple[str, Content]]:
     """All but the summary, the figures and the report."""
     model, dataset = result.model, result.dataset
-    yield "groups.tsv", column_lines(tables.group_columns(model))
+    stability = result.stability.columns(model) if result.stability else {}
+    yield "groups.tsv", column_lines({**tables.group_columns(model), **stability})
     yield "coefficients.tsv", tables.coefficient_lines(model)
     yield "covariates.tsv", tables.covariate_lines(model)
     yield "path.tsv", tables.path_lines(model)
     yield "predictions.tsv", tables.prediction_lines(result)
     yield "aggregated.tsv", tables.aggregated_lines(model, dataset.samples, dataset.counts)
     yield "model.json", model_text(model)
+    yield "tree.nwk", newick_text(model)
+    yield from itol_files(model)
+    if result.stability:
+        yield "stability.tsv", stability_lines(result)
+
+
+def picture_files(
+    result: FitResult, record: RunRecord, *, marked: Collection[str] = (), **report_options: Any
+) -> Iterator[tuple[str, Content]]:
+    """The figures and the report. `marked` and `report_options` are those of `render.report.fit_report`."""
+    # matplotlib takes half a second to import, which --no-plots should save.
+    from treeagg_cli.render.curves import cv_figure
+    from treeagg_cli.render.figures import figure_bytes
+    from treeagg_cli.render.report import fit_report
+    from treeagg_cli.render.tree_figure import tree_figure
+
+    tree = tree_figure(result.model, marked=marked)
+    tree_svg, cv_svg = figure_bytes(tree, "svg"), figure_bytes(cv_figure(result.model), "svg")
+    yield "tree.svg", tree_svg
+    yield "tree.png", figure_bytes(tree, "png")
+    yield "cv.svg", cv_svg
+    yield "report.html", fit_report(result, record, marked=marked, tree_svg=tree_svg, cv_svg=cv_svg, **report_options)
 
 
 def write_fit(folder: Path, result: FitResult, record: RunRecord, plots: bool) -> dict[str, Any]:
@@ -41,5 +68,7 @@ def write_fit(folder: Path, result: FitResult, record: RunRecord, plots: bool) -
     with staged(folder) as stage:
         with record.timing("write"):
             stage.write_all(data_files(result))
+            if plots:
+                stage.write_all(picture_files(result, record))
         stage.write("summary.json", to_json(summary, indent=2))
     return summary

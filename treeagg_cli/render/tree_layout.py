@@ -1,0 +1,98 @@
+"""Where each node of a tree goes, whatever shape it is then drawn in.
+
+A node has a `position` across the leaves and a `depth` from the root, both from 0 to 1. The penalty ignores
+branch lengths, so the layout does too, and all leaves are at depth 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.model import Group, Model
+from treeagg_cli.tree.tree import Tree
+
+_INNERMOST = 0.06
+"""Nothing starts at depth 0, where the branches of a circle would all meet."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """(nodes,) each."""
+
+    start: Floats
+    """A node's leaves lie between `start` and `stop`."""
+    stop: Floats
+    position: Floats
+    depth: Floats
+    depth_above: Floats
+    """The parent's depth."""
+
+
+def lay_out(model: Model, leaf_widths: Floats) -> Layout:
+    tree = model.tree
+    edges = np.append(0.0, np.cumsum(leaf_widths)) / leaf_widths.sum()
+    start, stop = edges[tree.leaf_start], edges[tree.leaf_stop]
+    position = ((start + stop) / 2).tolist()
+    for node, children in enumerate(tree.children):
+        if children:
+            position[node] = (position[children[0]] + position[children[-1]]) / 2
+    depth = node_depths(model)
+    above = np.where(tree.parent >= 0, depth[tree.parent], _INNERMOST)
+    return Layout(start, stop, np.array(position), depth, above)
+
+
+def node_depths(model: Model) -> Floats:
+    """By rank where the tree is a taxonomy, and otherwise by the number of levels below a node."""
+    tree = model.tree
+    ranks = np.array([lineage.count(";") + bool(lineage) for lineage in model.labels.lineages], dtype=float)
+    inner = ~tree.is_leaf & (tree.parent >= 0)
+    if inner.any() and (ranks[inner] > ranks[tree.parent[inner]]).all():
+        ranks -= ranks[tree.roots].min()
+        share = np.where(tree.is_leaf, 1.0, ranks / (ranks[inner].max() + 1))
+    else:
+        heights = _heights(tree)
+        # Most nodes of a phylogeny are near its tips. The power gives them room.
+        share = 1 - (heights / max(heights.max(), 1)) ** 0.65
+    # The roots of a forest each get a branch, to show where they are.
+    stem = _INNERMOST if len(tree.roots) == 1 else 3 * _INNERMOST
+    return stem + (1 - stem) * share
+
+
+def _heights(tree: Tree) -> Floats:
+    heights = [0] * (tree.n_nodes + 1)
+    for node, above in enumerate(tree.parent.tolist()):
+        heights[above] = max(heights[above], heights[node] + 1)
+    return np.array(heights[:-1], dtype=float)
+
+
+def emphasised_widths(model: Model, labelled: Sequence[Group], least: float) -> Floats:
+    """(p,) Large groups are narrowed, and each labelled one gets about `least` of the whole or more.
+
+    An important group is often one leaf among thousands, and would be thinner than a line.
+    """
+    nodes = model.point.nodes
+    sizes = model.tree.sizes[nodes]
+    shares = sizes**0.8 / (sizes**0.8).sum()
+    is_labelled = np.isin(nodes, [group.node for group in labelled])
+    shares[is_labelled] = np.maximum(shares[is_labelled], least)
+    return np.repeat(shares / sizes, sizes)
+
+
+def group_of_node(model: Model) -> Ints:
+    """(nodes,) An index into `model.groups`, or -1 for a node above the groups."""
+    tree = model.tree
+    first, last = model.group_of_feature[tree.leaf_start], model.group_of_feature[tree.leaf_stop - 1]
+    return np.where(first == last, first, -1)
+
+
+def spread_out(wanted: Floats, gap: float, low: float, high: float) -> Floats:
+    """Places near the `wanted` ones, in the same order, at least `gap` apart and between `low` and `high`."""
+    order = np.argsort(wanted, kind="stable")
+    steps = gap * np.arange(len(wanted))
+    slack = wanted[order] - steps
+    slack = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
+    places = np.empty(len(wanted))
+    places[order] = np.clip(slack, low, high - gap * (len(wanted) - 1)) + steps
+    return places
