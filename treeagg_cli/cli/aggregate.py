@@ -1,11 +1,14 @@
 """`treeagg aggregate`."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 from treeagg_cli.cli import options
 from treeagg_cli.cli.options import RUNNING, FileOutOption, ModelArgument, option, with_options
 from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.io.request import Inputs
+
+_FORMAT_OF_EXTENSION = {".biom": "biom", ".json": "biom-json"}
 
 
 @with_options(inputs=options.table_options, reporter=options.quiet_options)
@@ -14,6 +17,10 @@ def aggregate(
     location: ModelArgument,
     inputs: Inputs,
     out: FileOutOption = None,
+    table_format: Annotated[
+        Literal["tsv", "biom", "biom-json"] | None,
+        option(RUNNING, "biom is HDF5. Default: by --out, biom for .biom, biom-json for .json, else tsv.", "--format"),
+    ] = None,
     scale: Annotated[
         Literal["model", "proportion", "counts"],
         option(RUNNING, "Sum the transformed values that the model uses, the proportions, or the values as read."),
@@ -25,8 +32,16 @@ def aggregate(
 ) -> None:
     """Sum a table's features into a model's groups."""
     from treeagg_cli.cli.applying import load_model_and_samples
+    from treeagg_cli.cli.destinations import check_destination
+    from treeagg_cli.output import biom
     from treeagg_cli.output.folder import write_output
     from treeagg_cli.output.tables import aggregated_lines
 
+    chosen_format = table_format or _FORMAT_OF_EXTENSION.get(Path(out or "").suffix.lower(), "tsv")
+    check_destination(out, is_binary=chosen_format == "biom")
     model, new = load_model_and_samples(location, inputs, reporter, with_covariates=False)
-    write_output(out, aggregated_lines(model, new.samples, new.counts, scale, names))
+    if chosen_format == "tsv":
+        write_output(out, aggregated_lines(model, new.samples, new.counts, scale, names))
+    else:
+        table = biom.group_table(model, new.samples, new.counts, scale, names)
+        write_output(out, biom.biom_hdf5(table) if chosen_format == "biom" else biom.biom_json(table))

@@ -1,0 +1,20 @@
+"""Where `plot` and `aggregate` may write their one file."""
+
+import sys
+from pathlib import Path
+
+from treeagg_cli.errors import UsageError
+from treeagg_cli.output.folder import written_files
+
+
+def check_destination(out: str | None, is_binary: bool) -> None:
+    """A result folder's own files must go on agreeing with each other, so none of them is replaced."""
+    if out is None or out == "-":
+        if is_binary and sys.stdout.isatty():
+            raise UsageError("This format is binary and would garble the terminal. Give --out FILE, or redirect it.")
+        return
+    path = Path(out)
+    if path.is_dir():
+        raise UsageError(f"--out must be a file here, and {out} is a folder. Add a file name.")
+    if path.name in written_files(path.parent):
+        raise UsageError(f"{out} is part of the result in {path.parent}, and is kept as it is. Choose another --out.")
