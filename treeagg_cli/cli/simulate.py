@@ -22,7 +22,7 @@ Design: TypeAlias = Literal["compositional", "planted", "deletion", "tree-size",
 _DESIGN, _PLANTED, _PAPER = "Design", "Planted clades (compositional, planted)", "The paper's designs"
 _PLANTING_OPTIONS = ("--samples", "--clades", "--n-clades", "--r2", "--transform")
 _OPTIONS_OF = {"compositional": (*_PLANTING_OPTIONS, "--features", "--density"), "planted": _PLANTING_OPTIONS}
-_PAPER_OPTIONS = ("--samples", "--features", "--groups", "--delete-below", "--delete-above")
+_PAPER_OPTIONS = ("--samples", "--features", "--groups", "--delete-below", "--delete-above", "--random-signs")
 _TableArgument = Annotated[
     str | None, typer.Argument(metavar="[TABLE]", help="Your own abundances, to plant clades on.", show_default=False)
 ]
@@ -78,6 +78,9 @@ def simulate(
     groups: Annotated[int | None, option(_PAPER, "The number of true groups. Default: the design's.", min=2)] = None,
     delete_below: Annotated[int | None, option(_PAPER, "Delete this many nodes below the groups.", min=0)] = None,
     delete_above: Annotated[int | None, option(_PAPER, "Delete this many nodes above the groups.", min=0)] = None,
+    random_signs: Annotated[
+        bool, option(_PAPER, "Shuffle the groups' signs, which otherwise alternate.", "--random-signs")
+    ] = False,
     inputs: Inputs | None,
     out: Annotated[Path, option(RUNNING, "The folder to write.", "--out", "-o", metavar="DIR")] = Path("treeagg-out"),
     reporter: Reporter,
@@ -94,7 +97,7 @@ def simulate(
     given = {
         "--samples": samples, "--features": features, "--groups": groups, "--density": density, "--r2": r2,
         "--clades": split_commas(clades) or None, "--n-clades": n_clades, "--transform": transform,
-        "--delete-below": delete_below, "--delete-above": delete_above,
+        "--delete-below": delete_below, "--delete-above": delete_above, "--random-signs": random_signs or None,
     }  # fmt: skip
     simulation = _draw(design, inputs, {name: value for name, value in given.items() if value is not None}, seed)
     reporter.relay(simulation.dataset.provenance)

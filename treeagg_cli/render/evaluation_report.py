@@ -145,6 +145,4 @@ def _folds_text(description: Description) -> str:
 def _scaling_text(description: Description) -> str:
     if not set(description.methods) - {"treeagg", "rare", "baseline", "oracle-ls"}:
         return ""
-    if description.settings.intercept:
-        return "Lasso and ridge fits had an intercept and standardised columns."
-    return "Lasso and ridge fits had no intercept, and their columns were not standardised."
+    return f"Lasso and ridge fits had standardised columns and {'an' if description.settings.intercept else 'no'} intercept."

@@ -10,7 +10,7 @@ from treeagg_cli.analysis.evaluation.ridge import RidgePath
 from treeagg_cli.analysis.formulation import formulate
 from treeagg_cli.analysis.simulation.truth import Truth
 from treeagg_cli.analysis.transforms import Transform, Transformed, membership
-from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
 from treeagg_cli.settings import Settings
@@ -140,10 +140,13 @@ def _flat(
     x, logistic = _sums(transform.apply(counts), members), dataset.outcome.family == "binomial"
     free = _free_columns(dataset, settings.intercept)
     regression = Regression(x, free, dataset.y, logistic, *lasso_basis(np.ones(x.shape[1])))
+    has_zeros = np.bincount(counts.indices, minlength=counts.shape[1]) < counts.shape[0]
 
     def make_path(part: Regression, tolerance: float) -> Path | RidgePath:
         # Each fold is standardised on its own samples, as the whole is.
-        factors = _standardising_factors(part.x) if settings.intercept else np.ones(x.shape[1])
+        factors = _standardising_factors(part.x)
+        if transform.name == "clr" and tying is None:
+            factors[has_zeros & _is_always_least(part.x)] = 0.0
         if ridge:
             return RidgePath(part, tolerance, factors)
         return Path(replace(part, basis=part.basis._replace(left_factor=factors)), tolerance)
@@ -188,6 +191,15 @@ def _sums(transformed: Transformed, members: Sparse) -> Sparse:
     if n * m > _MOST_CLR_CELLS:
         raise DataError(f"With clr it needs a dense table of over {_MOST_CLR_CELLS:,} cells. Raise --min-prevalence.")
     return sparse.csr_array(transformed.sums(members))
+
+
+def _is_always_least(log_ratios: Sparse) -> Bools:
+    """(p,) The mark of a feature that none of the samples has.
+
+    Its log-ratio is only the centring term, and thousands of standardised copies of that would drown the rest.
+    """
+    dense = log_ratios.toarray()
+    return np.asarray((dense == dense.min(axis=1, keepdims=True)).all(axis=0))
 
 
 def _standardising_factors(x: Sparse) -> Floats:

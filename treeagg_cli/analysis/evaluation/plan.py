@@ -153,5 +153,7 @@ def _notes(dataset: Dataset, settings: Settings, methods: tuple[str, ...]) -> tu
     if dataset.fold_labels is not None:
         notes.append("--fold-column sets the folds that tune. Test parts are random; --group-by keeps sets whole.")
     if not settings.intercept and set(methods) - {"treeagg", "rare", "baseline"}:
-        notes.append("With --no-intercept, lasso and ridge have no intercept and are not standardised.")
+        notes.append(
+            "With --no-intercept, lasso and ridge have none either. That is the paper's setting, and unfair to them."
+        )
     return tuple(notes)

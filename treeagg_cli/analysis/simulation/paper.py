@@ -50,12 +50,14 @@ def simulate_paper(
     *,
     delete_below: int = 0,
     delete_above: int = 0,
+    random_signs: bool = False,
     n_held_out: int = 0,
     seed: int = 0,
     tree_seed: int | None = None,
 ) -> Simulation:
     """The noise variance is |X beta|^2 / (5 n) over the first `n_samples`; `n_held_out` more samples follow them.
 
+    The effects' signs alternate, as the paper says, or come in random order, as in its authors' scripts.
     Deleting nodes changes nothing but the tree, and a larger deletion includes a smaller one.
     """
     design = PAPER_DESIGNS[name]
@@ -64,13 +66,15 @@ def simulate_paper(
     if p > _MOST_FEATURES:
         raise UsageError(f"--design {name} takes at most {_MOST_FEATURES:,} --features. Use --design compositional.")
     for_tree, for_deletion = np.random.default_rng([seed if tree_seed is None else tree_seed, 0]).spawn(2)
-    random = np.random.default_rng([seed, 1])
+    random, for_signs = np.random.default_rng([seed, 1]), np.random.default_rng([seed, 2])
 
     features, group_names = numbered("F", p), numbered("group", k)
     group_of = np.repeat(np.arange(k), _group_sizes(p, k, design.even))
     tree = _cluster(_positions(group_of, design.even, for_tree), features, group_of, group_names)
     tree = _delete_nodes(tree, group_names, group_of, delete_below, delete_above, for_deletion)
     effects = random.uniform(1.5, 2.5, k) * (-1.0) ** np.arange(k)
+    if random_signs:
+        effects = for_signs.permutation(effects)
     truth = Truth(features, tuple(group_names[group] for group in group_of), effects[group_of], "none")
 
     counts = _poisson_counts(n + n_held_out, p, random)
