@@ -69,6 +69,10 @@ def test_sample_tables(read, metadata):
     assert read(TABLE, "y", metadata=metadata).metadata["y"] == ("a", "a", "b")
 
 
+def test_a_design_file_without_a_header_loses_no_sample(read):
+    assert read(TABLE, metadata="s1\tF\ns2\tF\ns3\tM\n").metadata["column 2"] == ("F", "F", "M")
+
+
 def test_ids_are_text(read):
     study = read("sample,a\nNA,1\n01,2\n1,3\n", "y", metadata="id,y\n1,x\n01,y\nNA,z\n")
     assert dict(zip(study.samples, study.metadata["y"], strict=True)) == {"01": "y", "1": "x", "NA": "z"}

@@ -32,6 +32,8 @@ EXPECTED = {"s1": {"a": 1, "b": 2}, "s2": {"b": 3, "c": 4}}
         "id,a,,b,c\ns1,1,,2,0\ns2,0,,3,4\n",
         "id,a,b,c\ns1,1.0,2e0,-0\ns2,0.000, 3 ,+4\n",
         "id,a,b,c,Total\ns1,1,2,0,3\ns2,0,3,4,7\nTotal,1,5,4,10\n",
+        ",who,a,b,c\n1,s1,1,2,0\n2,s2,0,3,4\n",
+        "#SampleID\tanalysis\nclade_name\ts1\ts2\na\t1\t0\nb\t2\t3\nc\t0\t4\n",
         "Study of mice, 2021\nid,a,b,c\ns1,1,2,0\ns2,0,3,4\n",
         "sequence,OTU,s1,s2,confidence\nACGT,a,1,0,0.9\nAAGT,b,2,3,1\nACCT,c,0,4,1\n",
     ],
@@ -63,6 +65,9 @@ def test_layouts(read, table):
         ("id;a;b\ns1;2.551;809\ns2;3;4\n", "'2.551' .* may separate thousands"),
         ("id,a,b\ns1,1e308,1e308\n", "too large"),
         ("id,a,b\n", "no rows"),
+        ("id,a,b\ns1,1,2,5\ns2,1,2,6\n", "line 2: .* has 4 cells"),
+        ("sample,taxon,reads\ns1,a,1\ns1,b,2\ns2,a,3\n", "Pivot it"),
+        ("taxlevel\trankID\ttaxon\ts1\n0\t0\tRoot\t9\n", "mothur summary"),
         ("", "is empty"),
         ("just words\n", "single column|no rows"),
         ("id,x,y\ns1,1,2\ns2,3,4\n", "'a', 'b', 'c'.*'s1', 's2'.*'x', 'y'"),
@@ -125,6 +130,17 @@ def test_a_table_without_sample_ids_loses_no_column(read, table):
     study = read(table, "y", tree=TREE)
     assert cells(study) == {"1": {"a": 1, "b": 2}, "2": {"a": 1, "b": 3}}
     assert study.metadata["y"] == ("7", "8")
+
+
+def test_numbers_taken_as_ids_are_pointed_out(read):
+    assert "'Age' were taken as the sample ids" in warned(read("Age,a,b\n50,1,2\n60,1,3\n", tree=TREE))
+    assert not warned(read("Age,a,b\n50,1,2\n60,1,3\n", tree=TREE, id_column="Age"))
+
+
+def test_rank_columns_alone_name_the_features(read):
+    study = read("Kingdom,Phylum,Genus,s1\nK,P,NA,1\nK,P,G,2\nK,Q,NA,3\n")
+    assert cells(study) == {"s1": {"K;P;NA": 1, "K;P;G": 2, "K;Q;NA": 3}}
+    assert study.lineages[0] == (("K", "kingdom"), ("P", "phylum"), ("G", "genus"))
 
 
 def test_columns_that_are_not_features(read):

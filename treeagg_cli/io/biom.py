@@ -15,6 +15,7 @@ from scipy.sparse import coo_array, csr_array
 from treeagg_cli.arrays import Sparse
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io import limits
+from treeagg_cli.io.collector import collector_paused
 from treeagg_cli.io.ids import require_unique
 from treeagg_cli.io.numbers import spell
 from treeagg_cli.io.source import reporting_damage
@@ -23,6 +24,7 @@ from treeagg_cli.io.taxonomy_table import lineages_in_columns, names_taxonomy
 from treeagg_cli.io.text import tidy
 
 
+@collector_paused()
 def read_biom_json(text: str, name: str) -> Table:
     with reporting_damage(name, "JSON"):
         document = json.loads(text, strict=False)

@@ -21,6 +21,8 @@ FORMAT_NAMES = {
     "|": "bar-separated text",
     " ": "space-separated text",
 }
+STRAY_MESSAGES = ("WARNING:", "An additional column listing")
+"""The starts of the lines that MetaPhlAn prints into a profile written to standard output."""
 _SAMPLED_LINES = 40
 _SAMPLED_CHARACTERS = 2**21
 _MOST_LINES_IN_A_ROW = 50
@@ -39,7 +41,7 @@ def split_rows(lines: Iterator[str], name: str) -> tuple[str, Iterator[Row]]:
     size = 0
     for line in lines:
         sample.append(line)
-        if line.strip() and not line.startswith("WARNING:"):
+        if line.strip() and not line.startswith(STRAY_MESSAGES):
             content.append(line)
             size += len(line)
         if len(content) >= _SAMPLED_LINES or (size > _SAMPLED_CHARACTERS and len(content) >= 6):

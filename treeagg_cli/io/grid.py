@@ -90,7 +90,9 @@ def read_grid(
             kept.append(cells[column].strip())
             cells[column] = "0"
         if row not in rows:
-            filled = [column for column, cell in enumerate(cells) if cell not in zeros]
+            # Most cells are zeros, and this finds the others without a Python step for each.
+            is_zero = np.frombuffer(bytes(map(zeros.__contains__, cells)), dtype=bool)
+            filled = np.flatnonzero(~is_zero).tolist()
             numbers = reader.read([cells[column] for column in filled], f"line {line}")
             for position in np.flatnonzero(np.isnan(numbers)).tolist():
                 word = cells[filled[position]].strip()
@@ -105,7 +107,9 @@ def read_grid(
             limits.enforce(n_words, limits.TEXT_CELLS, sheet.name, "cells that are not numbers")
         starts.append(len(values))
     if not lines:
-        raise DataError(f"{sheet.name} has a header but no rows. Check the step that wrote it.")
+        raise DataError(
+            f"{sheet.name} has a header but no rows, other than any '#' comments. Check the step that wrote it."
+        )
     matrix = csr_array(
         (np.frombuffer(values), np.frombuffer(indices, dtype=np.intc), np.array(starts, dtype=np.intc)),
         shape=(len(lines), len(sheet.header)),

@@ -9,7 +9,7 @@ from treeagg_cli.io.ids import shares_known
 from treeagg_cli.io.numbers import is_number
 from treeagg_cli.io.request import SamplesIn
 from treeagg_cli.io.table import Expectations
-from treeagg_cli.io.taxonomy_table import names_taxonomy
+from treeagg_cli.io.taxonomy_table import names_taxonomy, rank_columns
 from treeagg_cli.io.text_table import FEATURE_HEADER, SAMPLE_HEADER, names_ids
 from treeagg_cli.tree.taxonomy import are_lineages, has_rank_prefix
 
@@ -31,16 +31,38 @@ def find_id_column(grid: Grid, expected: Expectations, requested: str | None) ->
             return column == 0 or distinct or not names_taxonomy(name)
         if name in variables or column != 0:
             return distinct and name not in variables
-        is_feature = are_lineages([name]) or any(name in known for known in expected.features)
+        is_feature = (
+            are_lineages([name]) or _look_like_features([name]) or any(name in known for known in expected.features)
+        )
         return not (name and is_feature and all(map(is_number, cells[0])))
 
     candidates = list(filter(could_hold_ids, cells))
     if len(candidates) < 2:
         return next(iter(candidates), None)
-    if not header[0] and not is_row_counter("", cells[0]):
+    if is_row_counter(header[0], cells[0]):
+        candidates.sort(key=lambda column: (column not in named, names_taxonomy(header[column]), column == 0))
+    elif not header[0]:
         candidates.sort(key=lambda column: column != 0)
     shares = shares_known([cells[column] for column in candidates], [*expected.features, *expected.samples])
     return next(column for column, share in zip(candidates, shares, strict=True) if share >= max(shares) / 2)
+
+
+def row_labels(grid: Grid, id_column: int | None) -> list[str]:
+    if id_column is None:
+        return [str(row + 1) for row in range(len(grid.lines))]
+    labels = grid.column(id_column)
+    if len(set(labels)) == len(labels):
+        return labels
+    ranks = rank_columns(grid.header)
+    if len(ranks) > 1 and grid.header[id_column] in ranks:
+        # There are no ids, only one column a rank: together these name the feature.
+        return list(map(";".join, zip(*(grid.column(grid.header.index(rank)) for rank in ranks), strict=True)))
+    if all(any(map(title.fullmatch, grid.header)) for title in (SAMPLE_HEADER, FEATURE_HEADER)):
+        raise DataError(
+            f"{grid.name} seems to have one row for each pair of a sample and a feature. "
+            "Pivot it to one row a sample and one column a feature."
+        )
+    return labels
 
 
 def is_row_counter(title: str, cells: Sequence[str]) -> bool:

@@ -43,8 +43,10 @@ class SampleTable:
 
     def join(self, samples: Sequence[str], source: str, used: Sequence[str], remarks: Remarks) -> Joined:
         """`used` are the columns that must not be ambiguous."""
-        table = self.table
         position = self._find_ids(samples, remarks) if self.id_column is None else self.id_column
+        table = self.table.unless_headerless(position, samples)
+        if table is not self.table:
+            remarks.notes.append(f"{table.name} has no header, so its columns are {list_some(table.header, 3)}.")
         ids = table.column(position)
         matching = match_ids(samples, ids)
         if not matching.n_matched:

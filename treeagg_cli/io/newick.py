@@ -9,16 +9,15 @@ time, with a number for every label and nothing else. The labels and lengths are
 - the last `;` may be missing, and several trees with different tips are a forest.
 """
 
-import gc
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io import limits
+from treeagg_cli.io.collector import collector_paused
 from treeagg_cli.io.ete import ete_tree_class
 from treeagg_cli.io.numbers import to_number
 from treeagg_cli.tree.tree import Tree
@@ -55,7 +54,7 @@ def clade_name(label: str) -> str:
 
 def parse_newick(text: str, name: str, translation: Mapping[str, str] | None = None) -> Tree:
     """`translation` renames tips, as Nexus asks."""
-    with _collector_paused():
+    with collector_paused():
         normal = _normalise(text, name)
         parents, names = [-1] * len(normal.labels), list(normal.labels)
         tree_of_tip: dict[str, int] = {}
@@ -63,6 +62,7 @@ def parse_newick(text: str, name: str, translation: Mapping[str, str] | None = N
             for node in ete_tree_class()(newick, format=8).traverse():
                 index = int(node.name)
                 parents[index] = int(node.up.name) if node.up is not None else -1
+                node.up = None  # Without this cycle, each node is freed as soon as it has been passed.
                 if node.children:
                     names[index] = clade_name(names[index])
                     continue
@@ -85,19 +85,8 @@ def from_ete(root: Any, *, with_lengths: bool = True) -> Tree:
     )
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Python would otherwise search the growing tree for garbage again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 def _normalise(text: str, name: str) -> _NormalForm:
+    limits.enforce(text.count("("), limits.TREE_NODES, name, "nodes")
     normal = _NormalForm()
     pieces: list[str] = []
     depth, label, length = 0, None, math.nan
@@ -128,7 +117,6 @@ def _normalise(text: str, name: str) -> _NormalForm:
             if state != "start":
                 raise fault(position, "a comma is missing before '('. Quote names that hold brackets")
             depth += 1
-            limits.enforce(depth, limits.TREE_NODES, name, "nodes")
             pieces.append("(")
         elif value == ":":
             if state in ("colon", "length"):

@@ -15,6 +15,7 @@ from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, list_some
 from treeagg_cli.io import limits
 from treeagg_cli.io.coding import level_key
+from treeagg_cli.io.collector import collector_paused
 from treeagg_cli.io.hierarchy import Hierarchy, Phylogeny, is_tree_text, parse_tree_text, read_hierarchy
 from treeagg_cli.io.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.newick import from_ete
@@ -55,6 +56,7 @@ def taxonomy_in_names(features: Sequence[str], source: str) -> Taxonomy | None:
     return Taxonomy("the lineages in its names", list(compress(features, placed)), list(compress(lineages, placed)))
 
 
+@collector_paused()
 def place_features(
     features: Features,
     hierarchy: Hierarchy,

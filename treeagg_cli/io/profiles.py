@@ -41,6 +41,8 @@ def adapt_profile(sheet: Sheet, path: str, remarks: Remarks) -> bool:
             f"{sheet.name} is Kraken's report of one sample. Convert the reports with kreport2mpa.py and "
             "join them with combine_mpa.py, both in KrakenTools."
         )
+    elif header[:3] == ["taxlevel", "rankID", "taxon"]:
+        raise DataError(f"{sheet.name} is a mothur summary. Give the .shared file, and its .cons.taxonomy as --tree.")
     else:
         return False
     return True

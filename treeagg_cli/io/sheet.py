@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.delimited import FORMAT_NAMES, Row, split_rows
+from treeagg_cli.io.delimited import FORMAT_NAMES, STRAY_MESSAGES, Row, split_rows
 from treeagg_cli.io.excel import read_worksheet
 from treeagg_cli.io.numbers import is_number
 from treeagg_cli.io.remarks import Remarks, count
@@ -64,7 +64,7 @@ class Sheet:
     def _content(self, rows: Iterator[Row]) -> Iterator[Row]:
         strays = 0
         for row in rows:
-            if row.cells and row.cells[0].startswith("WARNING:"):
+            if row.cells and row.cells[0].startswith(STRAY_MESSAGES):
                 strays += 1
             elif any(map(str.strip, row.cells)):
                 yield row
@@ -87,8 +87,7 @@ class Sheet:
         for position, row in enumerate(first):
             if _is_comment(row):
                 self.comments.append(row.cells)
-                is_known = _HASHED_HEADER.fullmatch(row.cells[0].strip()) and _filled(row) > 1
-                if is_known or (not hashed and _could_head(row, plain[0])):
+                if _could_head(row, plain[0], first_candidate=not hashed):
                     hashed.append(position)
             elif not hashed and _is_title(row, first[position + 1 :], width):
                 titles.append(row)
@@ -163,12 +162,15 @@ def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells[1:50]))
 
 
-def _could_head(comment: Row, row: Row) -> bool:
-    """Whether a `#` line is the header of the row below, although no known tool writes it."""
-    start = comment.cells[0].lower()
-    is_prose = start.startswith(("# ", "##", "#q2:"))
+def _could_head(comment: Row, row: Row, *, first_candidate: bool) -> bool:
+    """Whether a `#` line is the header of the first row that is not a comment."""
     row_is_header = _HASHED_HEADER.fullmatch(f"#{row.cells[0].strip()}")
-    return _filled(comment) == len(row.cells) > 1 and not is_prose and not row_is_header
+    if _filled(comment) < 2 or (row_is_header and not _has_numbers(row)):
+        return False
+    if _HASHED_HEADER.fullmatch(comment.cells[0].strip()):
+        return True
+    is_prose = comment.cells[0].lower().startswith(("# ", "##", "#q2:"))
+    return first_candidate and _filled(comment) == len(row.cells) and not is_prose and not row_is_header
 
 
 def _is_title(row: Row, below: list[Row], width: int) -> bool:
@@ -194,7 +196,11 @@ def _fit_header(header: list[str], body: list[list[str]]) -> tuple[int, list[str
 
     longer = [cells for cells in body if len(cells) == len(header) + 1]
     if 2 * len(longer) > len(body) and header[0] and any(cells[-1].strip() for cells in longer):
-        header = ["", *header]
+        # But if the header names the ids, and numbers follow them at once, it is the last name that is lost.
+        first, second = (cell.strip() for cell in longer[0][:2])
+        names_ids = _HASHED_HEADER.fullmatch(f"#{header[0].lstrip('#')}")
+        if not (names_ids and is_number(second) and not is_number(first)):
+            header = ["", *header]
     start, stop = 0, len(header)
     while is_blank(start):
         start += 1

@@ -104,7 +104,7 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     rows.append(("Matched", f"{count(n, 'sample')} x {count(p, 'feature')}; {matched}"))
     depth = study.counts.sum(axis=1)
     low, middle, high, total = (
-        f"{value:,.{0 if value >= 1000 else 3}f}".removesuffix(".000")
+        f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
         for value in (depth.min(), np.median(depth), depth.max(), depth.sum())
     )
     rows.append(("Depth", f"{low} to {high} a sample, median {middle}, total {total}"))

@@ -5,7 +5,7 @@ files without a header, and the tables of DADA2 and phyloseq. The ids may be in 
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from treeagg_cli.errors import DataError, list_some
@@ -13,7 +13,7 @@ from treeagg_cli.io import limits
 from treeagg_cli.io.ids import require_unique
 from treeagg_cli.io.numbers import is_missing, is_number
 from treeagg_cli.io.sheet import Sheet
-from treeagg_cli.io.text_table import TextTable, names_ids
+from treeagg_cli.io.text_table import TextTable, numbered_header
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.taxonomy import (
     are_lineages,
@@ -31,6 +31,7 @@ _RANK_ORDER = (
 )
 _LINEAGE_HEADER = re.compile(r"#?\s?(consensus|full)?[ _.]?(taxonomy|taxon|lineage)", re.I)
 _NUMBERED_RANK = re.compile(r"(?:rank|level|ta|tax|taxonomy|l)[ _.]?(\d{1,2})", re.I)
+_RANK_LEAD = re.compile(r"^tax(onomy)?[._ ]")
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}", re.I)
 
 
@@ -41,13 +42,18 @@ def names_taxonomy(header_cell: str) -> bool:
 
 
 def _rank_of(header_cell: str) -> str:
-    rank = re.sub(r"^tax(onomy)?[._ ]", "", header_cell.lower())
+    rank = _RANK_LEAD.sub("", header_cell.lower())
     return rank if rank in _RANK_ORDER else ""
+
+
+def rank_columns(header: Iterable[str]) -> list[str]:
+    """The names that are ranks, from the top down."""
+    return sorted(filter(_rank_of, header), key=lambda column: _RANK_ORDER.index(_rank_of(column)))
 
 
 def lineages_in_columns(columns: Mapping[str, Sequence[str]], name: str) -> list[Lineage] | None:
     """The lineages among some named columns of feature annotations, if there are any."""
-    ranks = sorted(filter(_rank_of, columns), key=lambda column: _RANK_ORDER.index(_rank_of(column)))
+    ranks = rank_columns(columns)
     numbered = {int(found[1]): column for column in columns if (found := _NUMBERED_RANK.fullmatch(column))}
     titled = [column for column in columns if _LINEAGE_HEADER.fullmatch(column)]
     spelled = [column for column in (*titled, *columns) if _holds_lineages(columns[column])]
@@ -90,7 +96,7 @@ class TaxonomyTable:
     @classmethod
     def from_sheet(cls, sheet: Sheet) -> "TaxonomyTable":
         if any(has_rank_prefix(cell) or len(split_lineage(cell)) > 2 for cell in sheet.header[1:]):
-            sheet.demote_header([f"column {number + 1}" for number in range(len(sheet.header))])
+            sheet.demote_header(numbered_header(len(sheet.header)))
         table = TextTable.from_sheet(sheet)
         if not table.rows:
             raise DataError(f"{table.name} has a header but no taxa. Check the step that wrote it.")
@@ -99,9 +105,7 @@ class TaxonomyTable:
     def keyed_by(self, features: Sequence[str]) -> Taxonomy:
         table = self.table
         position = table.best_id_column(table.id_shares(features))
-        if table.header[position] in features and not names_ids(table.header[position]):
-            header = [f"column {number + 1}" for number in range(len(table.header))]
-            table = TextTable(table.name, header, [table.header, *table.rows], [table.lines[0] - 1, *table.lines])
+        table = table.unless_headerless(position, features)
         ids = table.column(position)
         columns = {
             name or f"column {index + 1}": table.column(index)

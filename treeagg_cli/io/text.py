@@ -42,8 +42,9 @@ def read_lines(source: Source, encoding: str | None, remarks: Remarks) -> Iterat
     try:
         while line := text.readline(limits.LINE_CHARACTERS + 1):
             number += 1
-            limits.enforce(number, limits.LINES, source.name, "lines")
-            limits.enforce(len(line), limits.LINE_CHARACTERS, source.name, "characters in one line")
+            if number > limits.LINES or len(line) > limits.LINE_CHARACTERS:
+                limits.enforce(number, limits.LINES, source.name, "lines")
+                limits.enforce(len(line), limits.LINE_CHARACTERS, source.name, "characters in one line")
             if "\0" in line:
                 raise DataError(
                     f"{source.name}, line {number}: binary data (a NUL byte) where text was expected. "

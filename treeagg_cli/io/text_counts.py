@@ -20,7 +20,7 @@ from treeagg_cli.arrays import Sparse
 from treeagg_cli.errors import DataError, list_some, suggest
 from treeagg_cli.io.grid import Grid, read_grid
 from treeagg_cli.io.ids import require_unique
-from treeagg_cli.io.layout import find_id_column, find_orientation, is_row_counter
+from treeagg_cli.io.layout import find_id_column, find_orientation, is_row_counter, row_labels
 from treeagg_cli.io.metadata import with_decimal_points
 from treeagg_cli.io.numbers import NumberReader, is_missing, is_number, spell
 from treeagg_cli.io.remarks import Remarks, count
@@ -87,8 +87,12 @@ def read_text_counts(sheet: Sheet, inputs: Inputs, expected: Expectations, remar
     counts = _abundances(grid, rows, columns, reader)
     _check_marks(sheet, reader, counts, remarks)
 
+    title = "" if id_column is None else grid.header[id_column]
+    if samples_in == "rows" and not (expected.samples or names_ids(title) or title == inputs.id_column):
+        _doubt_numeric_ids(grid, title, sample_ids, remarks)
+
     metadata, annotations = features.side_cells(samples), samples.side_cells(features)
-    explained = named | {"" if id_column is None else grid.header[id_column]}
+    explained = named | {title}
     left_out = [*metadata, *(name for name in annotations if not (names_taxonomy(name) or _is_annotation(name)))]
     if unexplained := [name for name in left_out if name not in explained]:
         remarks.warnings.append(
@@ -121,7 +125,7 @@ def _is_label(name: str) -> bool:
 def _find_axes(
     grid: Grid, id_column: int | None, samples_in: SamplesIn, named: set[str], expected: Expectations
 ) -> tuple[_Axis, _Axis]:
-    labels = [str(row + 1) for row in range(len(grid.lines))] if id_column is None else grid.column(id_column)
+    labels = row_labels(grid, id_column)
     # A name on both axes, such as a number, means the feature.
     by_row = set() if id_column is None else named.intersection(labels)
     by_column = named if samples_in == "rows" else named - by_row
@@ -138,7 +142,7 @@ def _find_axes(
             return False
         if column == 0 and is_row_counter(name, grid.column(0)):
             return True
-        if column in worded or _is_label(name):
+        if column in worded or (column in grid.verbatim_columns and _is_label(name)):
             return True
         # An empty column between others, or a rank that is NA throughout.
         return (not name or names_taxonomy(name)) and all(map(is_missing, grid.column(column)))
@@ -159,6 +163,14 @@ def _text_rows(grid: Grid, columns: Sequence[int]) -> set[int]:
         for row, n_words in found.items()
         if n_words == len(columns) > 1 and not all(is_missing(grid.words[column][row]) for column in columns)
     }
+
+
+def _doubt_numeric_ids(grid: Grid, title: str, ids: Sequence[str], remarks: Remarks) -> None:
+    if all(map(is_number, ids)):
+        remarks.warnings.append(
+            f"{grid.name}: the numbers in {title!r} were taken as the sample ids. "
+            "Confirm that with --id-column, or add a column of ids."
+        )
 
 
 def _check_names(grid: Grid, samples: _Axis, features: _Axis, inputs: Inputs, expected: Expectations) -> None:

@@ -28,6 +28,10 @@ def names_ids(header_cell: str) -> bool:
     return any(name.fullmatch(header_cell) for name in (SAMPLE_HEADER, FEATURE_HEADER, _PLAIN_ID_HEADER))
 
 
+def numbered_header(width: int) -> list[str]:
+    return [f"column {number + 1}" for number in range(width)]
+
+
 @dataclass(frozen=True)
 class TextTable:
     name: str
@@ -36,6 +40,7 @@ class TextTable:
     """Trimmed cells, as many in each row as in the header."""
     lines: list[int]
     """Where each row is in the file."""
+    header_line: int = 1
 
     @classmethod
     def from_sheet(cls, sheet: Sheet) -> TextTable:
@@ -44,13 +49,21 @@ class TextTable:
             rows.append([cell.strip() for cell in cells])
             lines.append(line)
             limits.enforce(len(rows) * len(cells), limits.TEXT_CELLS, sheet.name, "cells of text")
-        return cls(sheet.name, sheet.header, rows, lines)
+        return cls(sheet.name, sheet.header, rows, lines, sheet.header_line)
 
     def column(self, position: int) -> list[str]:
         return [row[position] for row in self.rows]
 
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}"
+
+    def unless_headerless(self, id_column: int, ids: Sequence[str]) -> TextTable:
+        """If the header's id cell is one of these ids, the file has no header: that row is data."""
+        title = self.header[id_column]
+        if title not in ids or names_ids(title) or title in self.column(id_column):
+            return self
+        header = numbered_header(len(self.header))
+        return TextTable(self.name, header, [self.header, *self.rows], [self.header_line, *self.lines])
 
     @cached_property
     def id_columns(self) -> dict[int, list[str]]:
