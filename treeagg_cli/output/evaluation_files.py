@@ -20,8 +20,10 @@ def evaluation_file_names(plots: bool) -> tuple[str, ...]:
     return _DATA_FILES + _PICTURE_FILES if plots else _DATA_FILES
 
 
-def write_evaluation(folder: Path, comparison: Comparison, record: RunRecord, plots: bool) -> dict[str, Any]:
-    """Returns the summary."""
+def write_evaluation(
+    folder: Path, comparison: Comparison, record: RunRecord, plots: bool, journal: str
+) -> dict[str, Any]:
+    """`journal` names the run's journal, which is in the folder already. Returns the summary."""
     summary = evaluation_summary(comparison, record)
     with staged(folder) as stage:
         with record.timing("write"):
@@ -30,6 +32,7 @@ def write_evaluation(folder: Path, comparison: Comparison, record: RunRecord, pl
             if plots:
                 stage.write_all(_pictures(comparison, record))
         stage.write("summary.json", to_json(summary, indent=2))
+        stage.adopt([journal])
     return summary
 
 

@@ -145,4 +145,5 @@ def _folds_text(description: Description) -> str:
 def _scaling_text(description: Description) -> str:
     if not set(description.methods) - {"treeagg", "rare", "baseline", "oracle-ls"}:
         return ""
-    return f"Lasso and ridge fits had standardised columns and {'an' if description.settings.intercept else 'no'} intercept."
+    intercept = "an intercept" if description.settings.intercept else "no intercept"
+    return f"Lasso and ridge fits had standardised columns and {intercept}."

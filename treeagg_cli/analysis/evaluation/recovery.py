@@ -12,15 +12,16 @@ from treeagg_cli.tree.tree import Tree
 def adjusted_rand_index(one: Ints, other: Ints) -> float:
     """Hubert and Arabie's agreement of two partitions (p,): 1 if they are the same, and 0 on average by chance."""
 
-    def pairs(*labels: Ints) -> float:
-        sizes = np.unique(np.column_stack(labels), axis=0, return_counts=True)[1]
+    def pairs(labels: Ints) -> float:
+        sizes = np.unique(labels, return_counts=True)[1]
         return float(sizes @ (sizes - 1) / 2)
 
     in_one, in_other, total = pairs(one), pairs(other), len(one) * (len(one) - 1) / 2
+    in_both = pairs(one.astype(np.int64) * (np.ptp(other) + 1) + other)
     if in_one == in_other and in_one in (0, total):
         return 1.0
     expected = in_one * in_other / total
-    return (pairs(one, other) - expected) / ((in_one + in_other) / 2 - expected)
+    return (in_both - expected) / ((in_one + in_other) / 2 - expected)
 
 
 def cut_into_clades(groups: Ints, tree: Tree) -> Ints:

@@ -1,0 +1,79 @@
+"""One replication of a simulation study: train on n samples, choose lambda on n more, and test on 10 n."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from recording import Row
+
+from treeagg_cli.analysis.cross_validation import lambda_grid
+from treeagg_cli.analysis.evaluation.linear_fit import LinearFit
+from treeagg_cli.analysis.evaluation.methods import Training, candidate, oracle_least_squares
+from treeagg_cli.analysis.evaluation.recovery import adjusted_rand_index, cut_into_clades
+from treeagg_cli.analysis.formulation import prepare
+from treeagg_cli.analysis.scores import sample_losses
+from treeagg_cli.analysis.simulation.paper import PAPER_DESIGNS, simulate_paper
+from treeagg_cli.dataset import Dataset
+from treeagg_cli.settings import Settings
+
+METHODS = ("treeagg", "rare", "oracle-ls", "oracle-ridge")
+_PATIENCE = 13
+"""With n = 500, whose path has a dear tail, it ends this many lambdas (a factor of 12) after the best so far."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    design: str
+    label: str
+    arguments: Mapping[str, Any]
+    """For `simulate_paper`."""
+    weight_power: float = -0.5
+    methods: tuple[str, ...] = METHODS
+
+
+def replicate(setting: Setting, seed: int) -> list[Row]:
+    n = PAPER_DESIGNS[setting.design].n_samples
+    simulation = simulate_paper(setting.design, n_held_out=11 * n, seed=seed, **setting.arguments)
+    training_part, validation, test = map(simulation.dataset.take_samples, np.split(np.arange(12 * n), [n, 2 * n]))
+    settings, truth = Settings(transform="none", intercept=False, weight_power=setting.weight_power), simulation.truth
+    training = Training(*prepare(training_part, settings), settings, truth)
+    assert training.dataset.features == test.features == truth.features
+
+    rows = []
+    for method in setting.methods:
+        fit, gap = (
+            (oracle_least_squares(training, "none"), 0.0)
+            if method == "oracle-ls"
+            else _tuned(method, training, validation)
+        )
+        rows.append(
+            {
+                "method": method,
+                "loss": _loss(fit, test),
+                "signal_error": float(np.mean((fit.linear_predictor(test) - test.counts @ truth.coefficients) ** 2)),
+                "rand": adjusted_rand_index(fit.groups, truth.group_numbers),
+                "clade_rand": adjusted_rand_index(cut_into_clades(fit.groups, test.tree), truth.group_numbers),
+                "size": fit.size,
+                "missed": gap > settings.tol,
+            }
+        )
+    return rows
+
+
+def _loss(fit: LinearFit, part: Dataset) -> float:
+    return float(sample_losses(part.y, fit.linear_predictor(part), part.outcome.family == "binomial").mean())
+
+
+def _tuned(method: str, training: Training, validation: Dataset) -> tuple[LinearFit, float]:
+    """The fit with the least validation loss, and the worst duality gap on the way."""
+    entry = candidate(method, training, "none")
+    path, fits, losses, gap = entry.make_path(entry.regression, entry.settings.tol), [], [], 0.0
+    for strength in lambda_grid(path.lambda_max, entry.settings):
+        solution = path.solve(strength)
+        fits.append(entry.read(solution))
+        losses.append(_loss(fits[-1], validation))
+        gap = max(gap, solution.gap)
+        if len(validation.y) >= 500 and len(losses) - np.argmin(losses) > _PATIENCE:
+            break
+    return fits[np.argmin(losses)], float(gap)
