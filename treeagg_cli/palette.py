@@ -32,8 +32,8 @@ def blend(start: str, end: str, share: float) -> str:
 
 
 def effect_color(effect: float, limit: float) -> str:
-    """Effects beyond plus or minus `limit` get the scale's ends."""
-    share = min(abs(effect) / limit, 1.0) if limit else 0.0
+    """Effects beyond plus or minus `limit` get the scale's ends. The power makes small effects less grey."""
+    share = min(abs(effect) / limit, 1.0) ** 0.6 if limit else 0.0
     return blend(NEUTRAL, HIGHER if effect > 0 else LOWER, round(share * 32) / 32)
 
 

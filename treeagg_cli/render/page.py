@@ -134,7 +134,7 @@ def provenance_section(provenance: Provenance) -> Section:
     )
     remarks = [f'<li class="warning"><b>Warning:</b> {escape(text)}</li>' for text in provenance.warnings]
     remarks += [f"<li>{escape(text)}</li>" for text in provenance.notes]
-    all_clear = "" if provenance.warnings else paragraph("Nothing was dropped, and there were no warnings.")
+    all_clear = "" if provenance.warnings else paragraph("There were no warnings.")
     return Section("Data and warnings", f'<dl>{files}</dl>{all_clear}<ul class="remarks">{"".join(remarks)}</ul>')
 
 

@@ -113,9 +113,10 @@ def _groups_section(
 
 def _name_cell(group: Group, is_marked: bool) -> Cell:
     name = escape(shortened(group.name, 200))
+    name = f"<b>{name} *</b>" if is_marked else name
     return Cell(
         f'<button type="button" class="link" data-node="{group.node}">'
-        f'<span class="swatch" style="background:{group.color}"></span>{f"<b>{name} *</b>" if is_marked else name}</button>',
+        f'<span class="swatch" style="background:{group.color}"></span>{name}</button>',
         "",
     )
 

@@ -49,6 +49,8 @@ def subtitle(model: Model) -> str:
         TRANSFORMS[model.transform.name],
         f"λ = {number(model.point.penalty_strength)}",
     ]
+    if len(model.tree.roots) > 1:
+        parts.insert(1, f"a forest of {len(model.tree.roots):,} trees")
     if not math.isnan(model.point.cv_loss):
         parts.append(f"held-out loss {number(model.point.cv_loss)} (without features {number(model.baseline_loss)})")
     return " · ".join(parts)
@@ -66,16 +68,18 @@ def finding(result: FitResult) -> str:
     features = counted(model.tree.n_leaves, "feature")
     if len(model.groups) == 1:
         return f"{result.verdict} The model keeps its {features} in one group."
-    sentences = [result.verdict, f"The {features} fall into {len(model.groups):,} groups."]
-    if validation is None or validation.beats_baseline:
-        leading = [group for group in model.groups[:3] if group.importance > 0]
-        for direction, sign in (("higher", 1), ("lower", -1)):
-            if names := [group.name for group in leading if group.effect * sign > 0]:
-                subject = f"{direction} odds of {model.outcome.name} = {', '.join(model.outcome.positive)}"
-                subject = subject if is_binary(model) else f"{direction} {model.outcome.name}"
-                opening = "Among the most important, more" if len(sentences) == 2 else "More"
-                sentences.append(f"{opening} {' or '.join(names)} goes with {subject}.")
-    return " ".join(sentences)
+    overview = f"{result.verdict} The {features} fall into {len(model.groups):,} groups."
+    if validation is not None and not validation.beats_baseline:
+        return overview
+    outcome = model.outcome.name
+    if is_binary(model):
+        outcome = f"odds of {outcome} = {', '.join(model.outcome.positive)}"
+    clauses = [
+        f"relatively more {' or '.join(names)} goes with {direction} {outcome}"
+        for direction, sign in (("higher", 1), ("lower", -1))
+        if (names := [group.name for group in model.groups[:3] if group.importance > 0 and group.effect * sign > 0])
+    ]
+    return f"{overview} Of the most important, {', and '.join(clauses)}." if clauses else overview
 
 
 def methods(result: FitResult) -> str:
@@ -141,5 +145,5 @@ def _tuning(result: FitResult) -> str:
     return (
         f"{tuned} chosen among {counted(len(result.model.path), 'value')} by {validation.folds[0].max() + 1}-fold"
         f" cross-validation ({', '.join(details)}), taking {rule} {loss_name(result.model)}. The held-out loss was"
-        f" {number(validation.loss)} ({score(result)}), against {number(validation.baseline_loss)} without the features."
+        f" {number(validation.loss)} ({score(result)}), against {number(validation.baseline_loss)} without features."
     )
