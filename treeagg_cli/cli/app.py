@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import typer
 
-from treeagg_cli.cli import aggregate, check, evaluate, fit, predict, simulate
+from treeagg_cli.cli import aggregate, check, evaluate, fit, infer, merge, plot, predict, simulate
 from treeagg_cli.cli.options import DebugFlag, VersionFlag
 from treeagg_cli.errors import TreeaggError, describe_error
 from treeagg_cli.render.text import printable
@@ -27,10 +27,11 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, check.check, predict.predict, aggregate.aggregate):
+for command in (fit.fit, infer.infer, check.check, predict.predict, aggregate.aggregate, plot.plot):
     app.command(no_args_is_help=True)(command)
 app.command(no_args_is_help=True)(evaluate.evaluate)
 app.command()(simulate.simulate)
+app.command(no_args_is_help=True)(merge.merge)
 
 
 @app.callback()

@@ -63,10 +63,10 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Pla
         )
     most = plan.max_groups or default_max_groups(len(np.unique(subjects)))
     candidates, members = pool_groups(model, most)
-    row_of = {feature: row for row, feature in enumerate(model.features)}
-    members = members[[row_of[feature] for feature in dataset.features]]
+    column_of = {feature: column for column, feature in enumerate(dataset.features)}
+    counts = dataset.counts[:, [column_of[feature] for feature in model.features]].sorted_indices()
     comparisons = Comparisons(
-        GroupColumns.of(dataset.counts[tested], members, model.transform),
+        GroupColumns.of(counts[tested], members, model.transform),
         dataset.covariate_values[tested],
         selection.settings.intercept,
         y,
@@ -93,7 +93,9 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Pla
 
     provenance = selection.dataset.provenance.adding(notes, tuple(warnings))
     return Inference(
-        dataset=replace(dataset, provenance=provenance),
+        dataset=replace(
+            dataset, counts=counts, tree=model.tree, lineages=selection.dataset.lineages, provenance=provenance
+        ),
         plan=replace(plan, max_groups=most),
         sigma_is_estimated=False,
         division=division,

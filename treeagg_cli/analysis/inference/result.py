@@ -1,5 +1,6 @@
 """What `infer` found. Its tables, figures, report and terminal summary are all made from this."""
 
+import math
 from dataclasses import dataclass
 
 from treeagg_cli.analysis.inference.comparisons import Comparisons, Finding
@@ -33,7 +34,7 @@ class Contrast:
 @dataclass(frozen=True, eq=False)
 class Inference:
     dataset: Dataset
-    """After the filters, with the true outcome, and with every note and warning of the run."""
+    """After the filters, in the model's order, with the true outcome and every note and warning of the run."""
     plan: Plan
     """With the values that were used."""
     sigma_is_estimated: bool
@@ -42,13 +43,17 @@ class Inference:
     """Fitted to the selection part, whose outcome may be flipped or noised."""
     comparisons: Comparisons
     groups: tuple[GroupTest, ...]
-    """In the order of their importance in the selection. None if it found one group."""
+    """In the order of their importance in the selection. Empty if it found one group."""
     covariates: dict[str, Finding]
     contrasts: tuple[Contrast, ...]
 
     @property
     def alpha(self) -> float:
         return round(1.0 - self.plan.level, 12)
+
+    @property
+    def n_tested(self) -> int:
+        return sum(not math.isnan(test.effect.p_value) for test in self.groups)
 
     def is_significant(self, finding: Finding) -> bool:
         return finding.q_value <= self.alpha
