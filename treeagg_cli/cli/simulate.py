@@ -2,6 +2,7 @@
 
 import inspect
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
@@ -12,6 +13,7 @@ from treeagg_cli.cli.options import RUNNING, option, split_commas, with_options
 from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.errors import UsageError
 from treeagg_cli.io.request import Inputs
+from treeagg_cli.render.text import printable
 from treeagg_cli.settings import require
 
 if TYPE_CHECKING:
@@ -103,11 +105,12 @@ def simulate(
     reporter.relay(simulation.dataset.provenance)
     summary = write_simulation(out, simulation, seed, RunRecord(context.obj or ()))
     reporter.result(summary, lambda: fact_table(_facts(simulation, summary, out)))
+    if not (reporter.quiet or reporter.as_json):
+        # Not through rich, which would wrap or crop a line that is meant to be pasted.
+        print("\nNext:", *(f"  {printable(command)}" for command in _next_commands(simulation, out)), sep="\n")
 
 
 def _draw(design: str, inputs: Inputs | None, given: dict[str, Any], seed: int) -> "Simulation":
-    from dataclasses import replace
-
     from treeagg_cli.analysis.simulation.community import Community
     from treeagg_cli.analysis.simulation.microbiome import simulate_compositional, simulate_planted
     from treeagg_cli.analysis.simulation.paper import simulate_paper
@@ -143,13 +146,6 @@ def _check(design: str, inputs: Inputs | None, given: dict[str, Any]) -> None:
 
 
 def _facts(simulation: "Simulation", summary: dict[str, Any], out: Path) -> list[tuple[str, str]]:
-    from treeagg_cli.output.simulation_files import TABLE, TREE, TRUTH
-
-    inputs = [str(out / TABLE), "--tree", str(out / TREE), "--outcome", simulation.dataset.outcome.name]
-    if summary["transform"] != "proportion":
-        inputs += ["--transform", summary["transform"]]
-    if not simulation.intercept:
-        inputs.append("--no-intercept")
     size = f"{summary['n_samples']:,} samples x {summary['n_features']:,} features, {1 - summary['density']:.0%} zeros"
     planted = f", with an effect in {', '.join(simulation.planted)}" if simulation.planted else ""
     return [
@@ -157,9 +153,18 @@ def _facts(simulation: "Simulation", summary: dict[str, Any], out: Path) -> list
         ("Outcomes", ", ".join(f"{each['name']} ({each['family']})" for each in summary["outcomes"])),
         ("Truth", f"{summary['n_groups']:,} groups{planted}"),
         ("Files", str(out)),
-        ("Fit", shlex.join(["treeagg", "fit", *inputs, "--out", str(out / "fit")])),
-        (
-            "Compare",
-            shlex.join(["treeagg", "evaluate", *inputs, "--truth", str(out / TRUTH), "--out", str(out / "evaluation")]),
-        ),
+    ]
+
+
+def _next_commands(simulation: "Simulation", out: Path) -> list[str]:
+    from treeagg_cli.output.simulation_files import TABLE, TREE, TRUTH
+
+    inputs = [str(out / TABLE), "--tree", str(out / TREE), "--outcome", simulation.dataset.outcome.name]
+    if simulation.truth.transform and simulation.truth.transform != "proportion":
+        inputs += ["--transform", simulation.truth.transform]
+    if not simulation.intercept:
+        inputs.append("--no-intercept")
+    return [
+        shlex.join(["treeagg", "fit", *inputs, "--out", str(out / "fit")]),
+        shlex.join(["treeagg", "evaluate", *inputs, "--truth", str(out / TRUTH), "--out", str(out / "evaluation")]),
     ]
