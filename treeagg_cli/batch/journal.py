@@ -72,6 +72,10 @@ class Journal:
         return [task for task in self.shard.share_of(self.job.tasks) if task not in self.results]
 
     def save(self) -> None:
+        if self.path.exists() and read_journal(self.path) is None:
+            raise DataError(
+                f"{self.path} is not a treeagg journal, or is damaged. Move it away, or choose another --out."
+            )
         header = {"format": _FORMAT, "shard": self.shard, **vars(self.job)}
         self.path.parent.mkdir(parents=True, exist_ok=True)
         write_output(str(self.path), [to_json(header), *map(to_json, self.results.items())])
@@ -112,16 +116,11 @@ def journals_in(folder: Path) -> Iterator[Journal]:
 
 def start_journal(folder: Path, job: Job, shard: Shard, resume: bool) -> Journal:
     journal = Journal(folder / journal_name(shard), job, shard)
-    if journal.path.exists() and read_journal(journal.path) is None:
-        raise DataError(
-            f"{journal.path} is not a treeagg journal, or is damaged. Move it away, or choose another --out."
-        )
     for earlier in journals_in(folder) if resume else ():
         differences = job.differences(earlier.job)
         if not differences:
-            journal.results |= {
-                task: earlier.results[task] for task in shard.share_of(job.tasks) if task in earlier.results
-            }
+            finished = (task for task in shard.share_of(job.tasks) if task in earlier.results)
+            journal.results |= {task: earlier.results[task] for task in finished}
         elif earlier.path == journal.path:
             raise DataError(
                 f"--resume: the run in {folder} had another {', '.join(differences)}."
@@ -143,3 +142,10 @@ def results_in(journal: Journal) -> dict[str, Any]:
 def journal_names(journal: Journal) -> list[str]:
     total = journal.shard.total
     return [journal_name(Shard(number, total)) for number in range(1, total + 1)]
+
+
+def remove_outdated_journals(journal: Journal) -> None:
+    """A finished run outdates the journals in its folder that divided the work differently."""
+    for other in journals_in(journal.path.parent):
+        if other.shard.total != journal.shard.total:
+            other.path.unlink(missing_ok=True)

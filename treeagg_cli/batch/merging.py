@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from treeagg_cli.batch.journal import Journal, fingerprint, journals_in
+from treeagg_cli.batch.journal import Journal, fingerprint, journal_name, journals_in
+from treeagg_cli.batch.outcome_run import OutcomeFolders
+from treeagg_cli.batch.shards import Shard
 from treeagg_cli.errors import DataError
 
 
@@ -38,6 +40,16 @@ def find_shards(folders: Sequence[Path]) -> list[Journal]:
     if problems:
         raise DataError(" ".join(problems))
     return [by_number[number] for number in range(1, total + 1)]
+
+
+def join_shards(shards: Sequence[Journal], folder: Path) -> Journal:
+    """Give the folder the journal, and the outcomes' folders, of one whole run."""
+    results = {task: result for shard in shards for task, result in shard.results.items()}
+    whole = Journal(folder / journal_name(Shard()), shards[0].job, Shard(), results)
+    if whole.job.command == "fit":
+        OutcomeFolders(whole).gather(shards)
+    whole.save()
+    return whole
 
 
 def _journals_of(folder: Path) -> list[Journal]:

@@ -1,11 +1,20 @@
-"""What commands with `--shard`, `--resume` and `--scheduler` share."""
+"""What `merge` and the commands with `--shard`, `--resume` and `--scheduler` share."""
 
 from collections.abc import Callable, Iterator
 
-from treeagg_cli.batch.journal import Journal
+from treeagg_cli.batch.journal import Journal, remove_outdated_journals
+from treeagg_cli.batch.outcome_run import OutcomeFolders
+from treeagg_cli.batch.splits import compare_journal
 from treeagg_cli.batch.tasks import Result, Shared, run_tasks
 from treeagg_cli.cli.loading import load_solver
 from treeagg_cli.cli.options import Distribution, Run
+from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.errors import DataError
+from treeagg_cli.output.evaluation_files import write_evaluation
+from treeagg_cli.output.summary import RunRecord
+from treeagg_cli.render.evaluation_terminal import evaluation_overview
+from treeagg_cli.render.facts import fact_table
+from treeagg_cli.render.outcomes import outcomes_overview
 
 
 def work_through(
@@ -28,3 +37,29 @@ def work_through(
         for n_done, (task, result) in enumerate(finished, start=n_kept + 1):
             yield task, result
             progress(unit.capitalize(), n_done, n_kept + len(tasks))
+
+
+def conclude_outcomes(journal: Journal, record: RunRecord, reporter: Reporter) -> None:
+    summary, rows = OutcomeFolders(journal).write_overview({"seconds": record.seconds, "command": record.command})
+    remove_outdated_journals(journal)
+    for warning in summary["warnings"]:
+        reporter.warn(warning)
+    reporter.result(summary, lambda: outcomes_overview(summary, rows, journal.path.parent))
+    if summary["n_failed"] == len(journal.job.tasks):
+        raise DataError(f"No outcome could be fitted. For the first: {rows[journal.job.tasks[0]]['error']}")
+
+
+def conclude_evaluation(journal: Journal, record: RunRecord, plots: bool, reporter: Reporter) -> None:
+    comparison, folder = compare_journal(journal), journal.path.parent
+    reporter.relay(comparison.provenance)
+    summary = write_evaluation(folder, comparison, record, plots, journal.path.name)
+    remove_outdated_journals(journal)
+    reporter.result(summary, lambda: evaluation_overview(comparison, folder))
+
+
+def report_shard(journal: Journal, reporter: Reporter) -> None:
+    """A few splits are no comparison, so a shard of an evaluation leaves only its journal."""
+    remove_outdated_journals(journal)
+    summary = {"shard": str(journal.shard), "n_splits": len(journal.results), "journal": str(journal.path)}
+    done = f"{journal.shard}: {len(journal.results):,} of {len(journal.job.tasks):,} splits, in {journal.path}"
+    reporter.result(summary, lambda: fact_table([("Shard", done), ("Next", "join the shards with `treeagg merge`")]))

@@ -1,10 +1,11 @@
 """`treeagg evaluate`."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Annotated
 
+from treeagg_cli.batch.shards import Shard
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import ModelRequest, OutcomeOption, Run, option, split_commas, with_options
+from treeagg_cli.cli.options import Distribution, ModelRequest, OutcomeOption, Run, option, split_commas, with_options
 from treeagg_cli.io.request import Inputs, Variables
 
 _COMPARISON = "Comparison"
@@ -15,6 +16,7 @@ _COMPARISON = "Comparison"
     variables=options.variable_options,
     request=options.model_options,
     run=options.run_options,
+    distribution=options.distribution_options,
 )
 def evaluate(
     *,
@@ -36,36 +38,38 @@ def evaluate(
     variables: Variables,
     request: ModelRequest,
     run: Run,
+    distribution: Distribution,
 ) -> None:
     """Did the tree help? Compare held-out accuracy with the lasso, ridge, RARE and a model without features.
 
     Example: `treeagg evaluate otu.csv --tree tax.nwk --outcome BMI`
     """
-    from treeagg_cli.analysis.evaluation.comparison import compare
     from treeagg_cli.analysis.evaluation.plan import make_plan
-    from treeagg_cli.analysis.evaluation.scoring import evaluate_split
-    from treeagg_cli.batch.tasks import run_tasks
-    from treeagg_cli.cli.loading import load_dataset, load_solver
+    from treeagg_cli.batch.journal import Job, run_identity, start_journal
+    from treeagg_cli.batch.splits import split_names, split_task
+    from treeagg_cli.cli.distributing import conclude_evaluation, report_shard, work_through
+    from treeagg_cli.cli.loading import load_dataset
     from treeagg_cli.io.truth import read_truth
-    from treeagg_cli.output.evaluation_files import evaluation_file_names, write_evaluation
+    from treeagg_cli.output.evaluation_files import evaluation_file_names
     from treeagg_cli.output.folder import check_folder
     from treeagg_cli.output.summary import RunRecord
-    from treeagg_cli.render.evaluation_terminal import evaluation_overview
 
-    record, reporter = RunRecord(run.arguments), run.reporter
+    record, variables = RunRecord(run.arguments), replace(variables, outcome=outcome)
     check_folder(run.out, evaluation_file_names(run.plots))
     with record.timing("read"):
-        dataset, settings = load_dataset(inputs, replace(variables, outcome=outcome), request, reporter)
+        dataset, settings = load_dataset(inputs, variables, request, run.reporter)
         known, dataset = (None, dataset) if truth is None else read_truth(truth, dataset)
     plan = make_plan(dataset, settings, split_commas(methods), splits, test_fraction, known)
-    reporter.relay(plan.dataset.provenance)
-    load_solver(reporter)
-    scores = []
-    with record.timing("fit"), reporter.progress() as progress:
-        for done, (_, rows) in enumerate(run_tasks(evaluate_split, plan, range(splits), run.jobs), start=1):
-            scores += rows
-            progress("Evaluating splits", done, splits)
-    comparison = compare(plan.describe(), scores)
-    reporter.relay(comparison.provenance)
-    summary = write_evaluation(run.out, comparison, record, run.plots)
-    reporter.result(summary, lambda: evaluation_overview(comparison, run.out))
+    run.reporter.relay(plan.dataset.provenance)
+
+    choices = {"methods": plan.methods, "splits": splits, "test_fraction": test_fraction}
+    identity = run_identity(dataset.provenance, inputs, asdict(variables), asdict(settings), choices)
+    job = Job("evaluate", identity, split_names(splits), {"run": plan.describe().to_plain(), "plots": run.plots})
+    journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
+    with record.timing("fit"):
+        for split, rows in work_through(journal, split_task, plan, "splits", run, distribution):
+            journal.add(split, rows)
+    if journal.shard.total == 1:
+        conclude_evaluation(journal, record, run.plots, run.reporter)
+    else:
+        report_shard(journal, run.reporter)

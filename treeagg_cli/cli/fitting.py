@@ -7,7 +7,7 @@ from treeagg_cli.batch.outcome_run import OutcomeFolders
 from treeagg_cli.batch.outcomes import FitPlan, fit_outcome, outcome_task
 from treeagg_cli.batch.shards import Shard
 from treeagg_cli.batch.tasks import run_tasks
-from treeagg_cli.cli.distributing import work_through
+from treeagg_cli.cli.distributing import conclude_outcomes, work_through
 from treeagg_cli.cli.loading import load_solver, load_study
 from treeagg_cli.cli.options import Distribution, ModelRequest, Run
 from treeagg_cli.errors import DataError
@@ -18,7 +18,6 @@ from treeagg_cli.output.folder import check_folder
 from treeagg_cli.output.outcome_files import OVERVIEW_FILES, finished_summary
 from treeagg_cli.output.summary import RunRecord, data_summary, run_summary
 from treeagg_cli.render.facts import fact_table
-from treeagg_cli.render.outcomes import outcomes_overview
 from treeagg_cli.render.terminal import fit_overview
 
 
@@ -84,12 +83,7 @@ def fit_many(
         ):
             folders.store(outcome, fitted.files)
             journal.add(outcome, fitted.row)
-    summary, rows = folders.write_overview(run_summary(plan.settings, plan.record))
-    for warning in summary["warnings"]:
-        run.reporter.warn(warning)
-    run.reporter.result(summary, lambda: outcomes_overview(summary, rows, run.out))
-    if summary["n_failed"] == len(outcomes):
-        raise DataError(f"No outcome could be fitted. For the first: {rows[outcomes[0]]['error']}")
+    conclude_outcomes(journal, plan.record, run.reporter)
 
 
 def _plan(

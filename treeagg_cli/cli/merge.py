@@ -1,0 +1,36 @@
+"""`treeagg merge`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from treeagg_cli.cli import options
+from treeagg_cli.cli.options import Run, with_options
+
+
+@with_options(run=options.run_options)
+def merge(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The result folders of the shards.")], run: Run
+) -> None:
+    """Join the shards of an array job into the result of one whole run.
+
+    Example: `treeagg merge shards/* --out result`
+    """
+    from treeagg_cli.batch.merging import find_shards, join_shards
+    from treeagg_cli.cli.distributing import conclude_evaluation, conclude_outcomes
+    from treeagg_cli.output.evaluation_files import evaluation_file_names
+    from treeagg_cli.output.folder import check_folder
+    from treeagg_cli.output.outcome_files import OVERVIEW_FILES
+    from treeagg_cli.output.summary import RunRecord
+
+    shards, record = find_shards(folders), RunRecord(run.arguments)
+    job = shards[0].job
+    plots = run.plots and job.description.get("plots", False)
+    check_folder(run.out, OVERVIEW_FILES if job.command == "fit" else evaluation_file_names(plots))
+    with record.timing("write"):
+        journal = join_shards(shards, run.out)
+    if job.command == "fit":
+        conclude_outcomes(journal, record, run.reporter)
+    else:
+        conclude_evaluation(journal, record, plots, run.reporter)
