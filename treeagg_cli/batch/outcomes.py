@@ -1,9 +1,7 @@
 """One study, many outcomes: a task and a result folder for each."""
 
-import tempfile
 import threading
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from treeagg_cli.analysis.fitting import fit
@@ -14,8 +12,8 @@ from treeagg_cli.errors import describe_error
 from treeagg_cli.io.request import Variables
 from treeagg_cli.io.study import Study
 from treeagg_cli.io.variables import make_dataset
-from treeagg_cli.output.fit_files import write_fit
-from treeagg_cli.output.folder import written_files
+from treeagg_cli.output.fit_files import fit_files
+from treeagg_cli.output.folder import encoded
 from treeagg_cli.output.outcome_files import OUTCOME_COLUMNS
 from treeagg_cli.output.summary import RunRecord, fit_summary
 from treeagg_cli.parallel import Progress, no_progress
@@ -64,9 +62,8 @@ def outcome_task(plan: FitPlan, outcome: str) -> Fitted:
     """Whatever is wrong with one outcome goes into its row, and the others go on."""
     try:
         result, record = fit_outcome(plan, outcome)
-        with _drawing, tempfile.TemporaryDirectory() as scratch:
-            write_fit(Path(scratch), result, record, plan.plots)
-            files = {name: Path(scratch, name).read_bytes() for name in written_files(Path(scratch))}
+        with _drawing:
+            files = {name: b"".join(encoded(content)) for name, content in fit_files(result, record, plan.plots)}
     except Exception as error:
         return Fitted({"status": "failed", "error": describe_error(error)}, {})
     summary, groups = fit_summary(result, record), result.model.groups

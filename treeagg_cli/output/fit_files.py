@@ -62,13 +62,17 @@ def picture_files(
     yield "report.html", fit_report(result, record, marked=marked, tree_svg=tree_svg, cv_svg=cv_svg, **report_options)
 
 
+def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
+    """All of them. The summary comes last, so that it knows how long the others took to write."""
+    with record.timing("write"):
+        yield from data_files(result)
+        if plots:
+            yield from picture_files(result, record)
+    yield "summary.json", to_json(fit_summary(result, record), indent=2)
+
+
 def write_fit(folder: Path, result: FitResult, record: RunRecord, plots: bool) -> dict[str, Any]:
     """Returns the summary."""
-    summary = fit_summary(result, record)
     with staged(folder) as stage:
-        with record.timing("write"):
-            stage.write_all(data_files(result))
-            if plots:
-                stage.write_all(picture_files(result, record))
-        stage.write("summary.json", to_json(summary, indent=2))
-    return summary
+        stage.write_all(fit_files(result, record, plots))
+    return fit_summary(result, record)
