@@ -1,0 +1,142 @@
+"""The solver against the paper's algorithm and other solvers: 50 lambdas, a gap of 1e-6, one core.
+
+python benchmarks/speed.py [solver] [others] [logistic] [cores]
+"""
+
+import sys
+import time
+import warnings
+from dataclasses import replace
+
+import cvxpy
+import numpy as np
+from sklearn.linear_model import lasso_path
+from studies import load
+from timing import GAP, SHARES, best_seconds, print_header, print_row, regression_of, solve_path
+
+from treeagg_cli.analysis.fitting import fit
+from treeagg_cli.analysis.simulation.paper import simulate_paper
+from treeagg_cli.parallel import one_blas_thread
+from treeagg_cli.settings import Settings
+from treeagg_cli.solver.design import MOST_DENSE_CELLS, build_design, correlations
+from treeagg_cli.solver.fista import solve_by_fista
+from treeagg_cli.solver.iterate import Iterate, Problem, least_fusing_threshold
+from treeagg_cli.solver.losses import Loss
+from treeagg_cli.solver.path import load_kernels
+from treeagg_cli.solver.structure import Regression
+from treeagg_cli.solver.unpenalised import span_of
+
+PATIENCE = 100.0
+"""The baseline stops after the lambda at which it passes this many seconds, and its time is then a lower bound."""
+
+
+def linear_problems() -> dict[str, Regression]:
+    return {
+        "sinha BMI": regression_of(load("sinha", "BMI")),
+        "erawijantari BMI": regression_of(load("erawijantari", "BMI")),
+        "scenario 2": regression_of(simulate_paper("scenario2", 500, 1000).dataset, "none", intercept=False),
+        "erawijantari full BMI": regression_of(load("erawijantari-full", "BMI")),
+        "mars BMI": regression_of(load("mars", "BMI")),
+    }
+
+
+def least_squares(regression: Regression) -> Problem:
+    free = span_of(regression.free).orthonormal
+    design = build_design(regression.x, regression.basis, free, MOST_DENSE_CELLS)
+    return Problem(design, regression.penalty, Loss(regression.y - (free @ regression.y) @ free, False, free))
+
+
+def papers_path(regression: Regression, lipschitz: float) -> list[float]:
+    """Accelerated proximal gradient with restart and the step 1 / L, warm-started. Returns the objectives.
+
+    It has treeagg's compiled prox, products (sparse where that is cheaper) and stopping rule, and is given L.
+    """
+    problem, start = least_squares(regression), time.process_time()
+    y = problem.loss.y
+    correlation = correlations(problem.design, y)
+    current = Iterate(np.zeros(len(correlation)), np.zeros(len(y)), y.copy(), correlation)
+    largest, objectives = least_fusing_threshold(problem.penalty, correlation), [y @ y / 2]
+    for share in SHARES[1:]:
+        if time.process_time() - start > PATIENCE:
+            break
+        objectives.append(solve_by_fista(problem, largest * share, GAP, current, lipschitz, 1.0, 10**9)[0])
+    return [value / len(y) for value in objectives]
+
+
+def compare_with_paper(name: str, regression: Regression) -> None:
+    lipschitz, theirs = np.linalg.norm(least_squares(regression).design.columns, 2) ** 2, []
+    ours = best_seconds(lambda: solve_path(regression))
+    baseline = best_seconds(lambda: theirs.append(papers_path(regression, lipschitz)))
+    reached = len(theirs[0])
+    np.testing.assert_allclose([each.objective for each in solve_path(regression)[:reached]], theirs[0], rtol=GAP)
+    over, note = ("", "") if reached == len(SHARES) else ("over ", f" for {reached} lambdas")
+    size = "{:,} x {:,}".format(*regression.x.shape)
+    print_row(name, size, f"{ours:.3f} s", f"{baseline:.3g} s{note}", f"{over}{baseline / ours:,.1f} x")
+
+
+def clarabel_seconds(regression: Regression) -> float:
+    """The solver's own time, without cvxpy's, on every seventh lambda and scaled to all of them."""
+    problem, n = least_squares(regression), len(regression.y)
+    penalty, theta, strength = problem.penalty, cvxpy.Variable(len(regression.basis.left)), cvxpy.Parameter(nonneg=True)
+    norms = [cvxpy.norm(theta[first:stop]) for first, stop in zip(penalty.first, penalty.start[1:], strict=True)]
+    loss = cvxpy.sum_squares(problem.loss.y - problem.design.columns.T @ theta) / (2 * n)
+    convex = cvxpy.Problem(cvxpy.Minimize(loss + strength * (penalty.weight @ cvxpy.hstack(norms))))
+    times = []
+    for solution in solve_path(regression)[3::7]:
+        strength.value = solution.penalty_strength
+        convex.solve(solver="CLARABEL", tol_gap_rel=GAP, max_threads=1, ignore_dpp=True)
+        np.testing.assert_allclose(convex.value, solution.objective, rtol=100 * GAP)
+        times.append(convex.solver_stats.solve_time)
+    return float(np.mean(times)) * len(SHARES)
+
+
+def compare_with_others(name: str, regression: Regression) -> None:
+    x, y = regression.x.toarray(), regression.y - regression.y.mean()
+    x = np.asfortranarray(x - x.mean(axis=0))
+    grid = SHARES * np.abs(x.T @ y).max() / len(y)
+    ours, interior = best_seconds(lambda: solve_path(regression)), clarabel_seconds(regression)
+    lasso = best_seconds(lambda: lasso_path(x, y, alphas=grid, tol=GAP, max_iter=100_000))
+    print_row(name, f"{interior / ours:,.0f} x", f"{lasso / ours:.2g} x")
+
+
+def compare_families(study: str, outcome: str) -> None:
+    logistic = regression_of(load(study, outcome))
+    binary = best_seconds(lambda: solve_path(logistic))
+    linear = best_seconds(lambda: solve_path(replace(logistic, logistic=False)))
+    size = "{:,} x {:,}".format(*logistic.x.shape)
+    print_row(f"{study} {outcome}", size, f"{binary:.3f} s", f"{linear:.3f} s", f"{binary / linear:.1f} x")
+
+
+def compare_cores() -> None:
+    dataset = load("mars", "BMI", group_by="Subject")
+    for label, data in (("mars BMI", replace(dataset, subjects=None)), ("mars BMI, --group-by Subject", dataset)):
+        seconds = {1: np.inf, 2: np.inf}
+        for jobs in (1, 2) * 4:
+            start = time.perf_counter()
+            fit(data, Settings(), jobs)
+            seconds[jobs] = min(seconds[jobs], time.perf_counter() - start)
+        print_row(label, f"{seconds[1]:.2f} s", f"{seconds[2]:.2f} s", f"{seconds[1] / seconds[2]:.2f} x")
+
+
+def main(parts: list[str]) -> None:
+    load_kernels()
+    if "solver" in parts:
+        print_header("Problem", "Size", "treeagg", "The paper's algorithm", "Ratio")
+        for name, regression in linear_problems().items():
+            compare_with_paper(name, regression)
+    if "others" in parts:
+        print_header("Problem", "Clarabel / treeagg", "scikit-learn's lasso / treeagg")
+        for name, regression in list(linear_problems().items())[:3]:
+            compare_with_others(name, regression)
+    if "logistic" in parts:
+        print_header("Problem", "Size", "Logistic", "Linear, on the same 0s and 1s", "Ratio")
+        for study, outcome in (("sinha", "CRC"), ("jacobs", "IBD"), ("erawijantari", "GC"), ("wallen", "Case_status")):
+            compare_families(study, outcome)
+    if "cores" in parts:
+        print_header("Cross-validation", "One core", "Two cores", "Ratio")
+        compare_cores()
+
+
+if __name__ == "__main__":
+    with one_blas_thread(), warnings.catch_warnings(action="once"):
+        main(sys.argv[1:] or ["solver", "others", "logistic", "cores"])

@@ -1,0 +1,74 @@
+"""What the speed benchmarks share."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from treeagg_cli.analysis.formulation import formulate, prepare
+from treeagg_cli.analysis.transforms import Transform
+from treeagg_cli.dataset import Dataset
+from treeagg_cli.settings import Settings
+from treeagg_cli.solver.path import Path
+from treeagg_cli.solver.structure import Regression, Solution
+
+GAP = 1e-6
+SHARES = np.geomspace(1, 1e-4, 50)
+"""Of lambda_max."""
+TREEAGG = (sys.executable, "-m", "treeagg_cli")
+
+
+def regression_of(dataset: Dataset, transform: str = "proportion", intercept: bool = True) -> Regression:
+    dataset, hierarchy = prepare(dataset, Settings(transform=transform))
+    return formulate(dataset, hierarchy, Transform.learn(transform, dataset.counts), intercept).regression
+
+
+def solve_path(regression: Regression) -> list[Solution]:
+    path = Path(regression, GAP)
+    solutions = [path.solve(path.lambda_max * share) for share in SHARES]
+    if not max(solution.gap for solution in solutions) <= GAP:
+        raise RuntimeError("a fit missed the tolerance")
+    return solutions
+
+
+def best_seconds(work: Callable[[], object], budget: float = 3.0, most: int = 15) -> float:
+    """The least processor time of as many runs as fit in `budget` seconds."""
+    times: list[float] = []
+    while not times or (len(times) < most and sum(times) + min(times) < budget):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    """The peak resident memory."""
+
+
+# Linux charges a child with its parent's peak memory, so a small launcher stands between the two.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+
+def run_process(command: Sequence[object]) -> Usage:
+    printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *map(str, command)], text=True)
+    return Usage(*map(float, printed.split()))
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print()
+    print_row(*cells)
+    print("|" + "---|" * len(cells))
