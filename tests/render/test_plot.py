@@ -35,6 +35,12 @@ def test_another_lambda_and_fewer_labels(run, sample_fit):
     assert f"3 of {last['n_groups']} groups are labelled" in " ".join(texts)
 
 
+def test_a_bare_figure_for_a_journal(run, sample_fit):
+    texts = svg_texts(run("plot", sample_fit, "--title", "", "--no-footnote", "--size", "7x4", "-o", "-").stdout)
+    assert "o__Oscillospirales" in texts
+    assert [text for text in texts if "group" in text] == []
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -1,9 +1,12 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
+from matplotlib.patches import Circle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
@@ -51,13 +54,15 @@ def text_outlines(figure):
 )
 def test_no_text_overlaps_or_leaves_the_page(n_leaves, n_groups, options):
     figure = tree_figure(model_of(n_leaves, n_groups), **options)
-    outlines = [(text, path, Path(path.vertices).get_extents()) for text, path in text_outlines(figure)]
+    outlines = [(text, path, path.get_extents()) for text, path in text_outlines(figure)]
     assert [text for text, path, _ in outlines if not all(figure.bbox.contains(*at) for at in path.vertices)] == []
     assert [
         (first[0], second[0])
         for first, second in combinations(outlines, 2)
         if first[2].overlaps(second[2]) and first[1].intersects_path(second[1])
     ] == []
+    badges = [artist for artist in figure.artists if isinstance(artist, Circle)]
+    assert all(math.dist(one.center, other.center) >= 2 * one.radius for one, other in combinations(badges, 2))
 
 
 def test_a_small_tree_names_every_leaf_and_group():
@@ -114,6 +119,13 @@ def test_the_same_model_gives_the_same_bytes(image_format):
     first, second = (figure_bytes(tree_figure(model), image_format, 50) for _ in range(2))
     assert first == second
     assert b"Date" not in first and b"dc:date" not in first
+
+
+def test_threads_do_not_undo_each_others_style():
+    model = model_of(5, 2)
+    with ThreadPoolExecutor(3) as pool:
+        drawn = set(pool.map(lambda _: figure_bytes(tree_figure(model), "svg"), range(4)))
+    assert drawn == {figure_bytes(tree_figure(model), "svg")}
 
 
 def test_the_roc_curve_crosses_ties_diagonally():

@@ -48,6 +48,7 @@ def plot(
         option(FIGURE, "Draw the nearest point of the path, not the chosen one.", "--lambda", metavar="X"),
     ] = None,
     title: Annotated[str | None, option(FIGURE, "Your own title. An empty one removes the heading.")] = None,
+    no_footnote: Annotated[bool, option(FIGURE, "Leave the explanation to your caption.", "--no-footnote")] = False,
     dpi: Annotated[int, option(FIGURE, "The resolution of a PNG.", min=30, max=2400)] = 300,
     reporter: Reporter,
 ) -> None:
@@ -76,7 +77,9 @@ def plot(
         if not math.isclose(strength, path[model.chosen], rel_tol=0.01):
             say = reporter.note if path[-1] <= strength <= path[0] else reporter.warn
             say(f"The path has no lambda {strength:g}. The nearest is {number(path[model.chosen])}; see path.tsv.")
-    figure = tree_figure(model, layout=layout, size=inches, labels=labels, color_by=color_by, title=title)
+    figure = tree_figure(
+        model, layout=layout, size=inches, labels=labels, color_by=color_by, title=title, footnote=not no_footnote
+    )
     if image_format == "png" and math.prod(figure.get_size_inches() * dpi) > _MOST_PIXELS:
         raise UsageError(f"This PNG would have over {_MOST_PIXELS:,} pixels. Lower --dpi or --size, or write an SVG.")
     write_output(out, figure_bytes(figure, image_format, dpi))

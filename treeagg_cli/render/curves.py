@@ -70,7 +70,12 @@ def path_figure(model: Model) -> Figure:
             low, high = axes.get_ylim()
             axes.set_ylim(max(low, -reach), min(high, reach))
         axes.set_ylabel("Effect")
-        figure.legend(lines, [fitted(group.name, 105, 7) for group in leading], loc="outside right center", fontsize=7)
+        figure.legend(
+            lines,
+            [fitted(f"{rank}  {group.name}", 125, 7) for rank, group in enumerate(leading, start=1)],
+            loc="outside right center",
+            fontsize=7,
+        )
     return figure
 
 

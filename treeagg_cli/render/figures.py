@@ -1,12 +1,10 @@
 """The look of every figure, and its bytes. Nothing here needs pyplot or a display.
 
-with figure_style():
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    ...
-svg = figure_bytes(figure, "svg")
+Build a `Figure` inside `with figure_style():`, then hand it to `figure_bytes`.
 """
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +14,7 @@ from typing import Any, Literal, TypeAlias
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.ticker import NullFormatter
 
 ImageFormat: TypeAlias = Literal["svg", "png", "pdf"]
 
@@ -52,6 +51,8 @@ _WITHOUT_DATES: dict[str, dict[str, None]] = {
     "png": {"Software": None},
     "pdf": {"CreationDate": None},
 }
+_ONE_AT_A_TIME = threading.RLock()
+"""matplotlib's settings and fonts are global, and a Dask worker runs its tasks in threads."""
 
 
 @cache
@@ -66,15 +67,13 @@ def _settings() -> dict[Any, Any]:
 @contextmanager
 def figure_style() -> Iterator[None]:
     """Build figures inside this. `$` is plain text here, so a log axis needs `plain_log_ticks`."""
-    with matplotlib.rc_context(_settings()), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, matplotlib.rc_context(_settings()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
 
 def plain_log_ticks(axis: Any) -> None:
     """matplotlib's own labels for a log axis are written in its maths markup."""
-    from matplotlib.ticker import NullFormatter
-
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(NullFormatter())
 

@@ -59,10 +59,11 @@ class Arrangement:
     is_distorted: bool = False
 
     def draw_circular(self, area: Area, entries: Sequence[Entry]) -> None:
+        is_too_long_for_below = len(entries) * SHORT_ROW > 0.5 * area.height and area.width > 0.7 * area.height
         if not entries:
             disc = key = area
-        elif area.width > 1.15 * area.height or len(entries) * SHORT_ROW > 0.5 * area.height > 250:
-            side = min(area.height, area.width - self._key_width(area, entries) - 14)
+        elif area.width > 1.15 * area.height or is_too_long_for_below:
+            side = min(area.height, area.width - _key_width(entries, 0.45 * area.width) - 14)
             disc = Area(area.left, area.top, area.left + side, area.bottom)
             key = Area(disc.right + 14, area.top, area.right, area.bottom)
         else:
@@ -89,14 +90,14 @@ class Arrangement:
         for entry, middle, place in zip(self.labelled, middles, spread_out(middles, badge_gap, 0, 1), strict=True):
             leader = shape.points([middle, middle, place, place], [rim, rim + 2, badges_at - BADGE, badges_at])
             self.drawing.lines([leader], entry.color, 0.7)
-            draw_badge(self.drawing, *leader[-1], entry=entry)
+            draw_badge(self.drawing, leader[-1, 0], leader[-1, 1], entry)
         top = key.top + max(key.height - HEADING - pitch * len(self.labelled), 0) / 2
         rows = top + HEADING + pitch * (np.arange(len(self.labelled)) + 0.5)
         draw_key(self.drawing, self.labelled, rows.tolist(), left=key.left, right=key.right, top=top, pitch=pitch)
 
     def draw_rectangular(self, area: Area, entries: Sequence[Entry]) -> None:
         pitch = self._keep_what_fits(entries, area.height)
-        key_left = area.right - self._key_width(area, entries) if entries else area.right
+        key_left = area.right - _key_width(entries, 0.55 * area.width) if entries else area.right
         edge = key_left - min(0.05 * area.width, 36) if entries else key_left
         shape = Rectangular(area.left, area.top + HEADING, area.height - HEADING)
         self.has_effect_track = self.limit > 0 and len(self.labelled) < len(self.model.groups)
@@ -120,9 +121,6 @@ class Arrangement:
             )
             self.drawing.shapes([outline], blend(entry.color, "#FFFFFF", 0.7))
         draw_key(self.drawing, self.labelled, rows.tolist(), left=key_left, right=area.right, top=area.top, pitch=pitch)
-
-    def _key_width(self, area: Area, entries: Sequence[Entry]) -> float:
-        return min(key_width([entry.group for entry in entries]), 0.55 * area.width)
 
     def _keep_what_fits(self, entries: Sequence[Entry], height: float) -> float:
         """Returns the height of a row of the key."""
@@ -157,3 +155,7 @@ class Arrangement:
         if has_names:
             body.draw_leaf_names(names_room, type_size)
         return body
+
+
+def _key_width(entries: Sequence[Entry], most: float) -> float:
+    return min(key_width([entry.group for entry in entries]), most)

@@ -35,8 +35,8 @@ def tree_figure(
     labels: int | None = None,
     color_by: Literal["group", "effect"] = "group",
     title: str | None = None,
+    footnote: bool = True,
     marked: Collection[str] = (),
-    marked_note: str = wording.MARKED,
 ) -> Figure:
     """`size` is in inches, and by default grows to hold the labels. `marked` groups, given by id, get a star."""
     circular = layout == "circular" or (layout == "auto" and model.tree.n_leaves > _MOST_LEAVES_RECTANGULAR)
@@ -54,7 +54,8 @@ def tree_figure(
     with figure_style():
         drawing = Drawing(width, height)
         top = _draw_title(drawing, model, title, width - 2 * _MARGIN)
-        longest_note = _footnote(model, len(model.groups) - 1, True, True, marked_note if marked else "")
+        # What the footnote says depends on the drawing, so room is kept for the most that it can say.
+        longest_note = _footnote(model, len(model.groups) - 1, True, True, bool(marked)) if footnote else ""
         notes_at = height - _MARGIN - _NOTE_LINE * len(wrapped(longest_note, width - 2 * _MARGIN, _NOTE_SIZE))
         bottom = notes_at - 6
         if color_by == "effect" and limit:
@@ -63,9 +64,11 @@ def tree_figure(
         arrangement = Arrangement(drawing, model, colors, limit)
         draw = arrangement.draw_circular if circular else arrangement.draw_rectangular
         draw(Area(_MARGIN, top, width - _MARGIN, bottom), entries)
-        star = marked_note if any(entry.is_marked for entry in arrangement.labelled) else ""
-        note = _footnote(model, len(arrangement.labelled), arrangement.has_effect_track, arrangement.is_distorted, star)
-        for row, line in enumerate(wrapped(note, width - 2 * _MARGIN, _NOTE_SIZE)):
+        has_star = any(entry.is_marked for entry in arrangement.labelled)
+        note = _footnote(
+            model, len(arrangement.labelled), arrangement.has_effect_track, arrangement.is_distorted, has_star
+        )
+        for row, line in enumerate(wrapped(note if footnote else "", width - 2 * _MARGIN, _NOTE_SIZE)):
             drawing.text(_MARGIN, notes_at + _NOTE_LINE * (row + 0.5), line, _NOTE_SIZE, SOFT_INK)
     return drawing.figure
 
@@ -103,7 +106,7 @@ def _draw_title(drawing: Drawing, model: Model, title: str | None, room: float) 
     return _MARGIN + 24 + 11 * len(lines)
 
 
-def _footnote(model: Model, n_labelled: int, has_track: bool, is_distorted: bool, star: str) -> str:
+def _footnote(model: Model, n_labelled: int, has_track: bool, is_distorted: bool, has_star: bool) -> str:
     if len(model.groups) == 1:
         return "All features share one coefficient, so there are no differences between groups to show."
     sentences = ["Effect: a group's coefficient minus the abundance-weighted mean. Numbers rank groups by importance."]
@@ -113,4 +116,4 @@ def _footnote(model: Model, n_labelled: int, has_track: bool, is_distorted: bool
         sentences.append("The bars at the leaves show every group's effect, cut off at the ends of their scale.")
     if is_distorted:
         sentences.append("Widths are not to scale, and crowded branches are merged.")
-    return " ".join([*sentences, f"* {star}" if star else ""])
+    return " ".join([*sentences, f"* {wording.MARKED}" if has_star else ""])

@@ -148,9 +148,10 @@ class TreeView {
     for (let node = tree.parent.length - 1; node >= 0; node--) {
       const above = tree.parent[node];
       if (!this.isInView(node) || (above >= 0 && tree.size(above) < grain)) continue;
-      // A clade too thin to show its branches is one line, and such lines keep their distance.
+      // A clade too thin to show its branches is one line. Such lines keep their distance, except at a fork's ends.
       const isThin = tree.size(node) < grain;
-      if (isThin && lastThin - tree.position[node] < grain) continue;
+      const endsFork = tree.start[node] === tree.start[above] || tree.stop[node] === tree.stop[above];
+      if (isThin && !endsFork && lastThin - tree.position[node] < grain) continue;
       if (isThin) lastThin = tree.position[node];
       const color = tree.groupOf[node]?.color ?? SOFT_INK;
       if (!paths.has(color)) paths.set(color, new Path2D());
