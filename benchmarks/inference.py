@@ -3,6 +3,7 @@
     python benchmarks/inference.py calibration --runs 250
     python benchmarks/inference.py defaults --runs 60
     python benchmarks/inference.py subjects --runs 100
+    python benchmarks/inference.py leverage --runs 500
 
 docs/inference.md describes the simulations and holds the tables that these print.
 """
@@ -12,7 +13,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import expit
@@ -21,9 +22,10 @@ from treeagg_cli.analysis.fitting import fit
 from treeagg_cli.analysis.folds import subject_numbers
 from treeagg_cli.analysis.inference.division import Division
 from treeagg_cli.analysis.inference.plan import Plan
-from treeagg_cli.analysis.inference.procedure import assess, infer
+from treeagg_cli.analysis.inference.procedure import assess, divide, infer
 from treeagg_cli.analysis.inference.regression import regress
 from treeagg_cli.analysis.inference.result import Inference
+from treeagg_cli.analysis.result import FitResult
 from treeagg_cli.analysis.transforms import mean_proportions, proportions
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Dataset, Family, Outcome
@@ -34,6 +36,7 @@ FAMILIES: tuple[Family, ...] = ("gaussian", "binomial")
 SIGNAL = {"gaussian": 0.6, "binomial": 1.5}
 """The standard deviation of a planted clade's contribution to the linear predictor. The noise has sigma 1."""
 ALPHA = 0.05
+DEFAULTS = Settings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Simulation:
     """(n,) The true linear predictor."""
     planted: range
     """The features that have an effect. Empty under the null."""
-    settings: Settings
+    seed: int
 
 
 class Row(NamedTuple):
@@ -77,18 +80,31 @@ def simulate(study: Dataset, family: Family, signal: float, seed: Sequence[int],
         if study.subjects is not None:
             noise = np.sqrt(0.7) * random.normal(size=n)[subjects] + np.sqrt(0.3) * noise
         y, outcome = predictor + noise, Outcome("y", family)
-    return Simulation(replace(study, y=y, outcome=outcome), predictor, planted, Settings(seed=seed[-1]))
+    return Simulation(replace(study, y=y, outcome=outcome), predictor, planted, seed[-1])
 
 
-def honestly(plan: Plan) -> Callable[[Simulation], Inference]:
-    return lambda simulation: infer(simulation.dataset, simulation.settings, plan)
+Method: TypeAlias = Callable[[Simulation], Inference]
 
 
-def naively(simulation: Simulation) -> Inference:
+def honestly(plan: Plan, settings: Settings = DEFAULTS) -> Method:
+    return lambda simulation: infer(simulation.dataset, replace(settings, seed=simulation.seed), plan)
+
+
+def naively(settings: Settings = DEFAULTS, max_groups: int | None = None) -> Method:
     """Test on the data that chose the groups."""
-    dataset = simulation.dataset
-    undivided = Division(dataset.y, dataset.y, np.zeros(len(dataset.y)), "undivided")
-    return assess(dataset, undivided, fit(dataset, simulation.settings), Plan())
+
+    def method(simulation: Simulation) -> Inference:
+        dataset = simulation.dataset
+        undivided = Division(dataset.y, dataset.y, np.zeros(len(dataset.y)), "undivided")
+        selection = fit(dataset, replace(settings, seed=simulation.seed))
+        return assess(dataset, undivided, selection, Plan(max_groups=max_groups))
+
+    return method
+
+
+def on_fixed_groups(plan: Plan, selection: FitResult) -> Method:
+    """Skip the selection, which is nearly all of the cost."""
+    return lambda run: assess(run.dataset, divide(run.dataset, plan, run.seed), selection, plan)
 
 
 def score(simulation: Simulation, inference: Inference) -> list[Row]:
@@ -114,7 +130,7 @@ def repeat(
     study: Dataset,
     family: Family,
     signal: float,
-    methods: dict[str, Callable[[Simulation], Inference]],
+    methods: dict[str, Method],
     n_runs: int,
     stream: str,
     skewed: bool = False,
@@ -150,8 +166,8 @@ def tested(rows: list[Row], status: str | None = None) -> list[Row]:
     return [row for row in rows if not np.isnan(row.p_value) and status in (None, row.status)]
 
 
-def rejections(runs: list[list[Row]], status: str | None = None) -> Rate:
-    return rate([row.p_value <= ALPHA for row in tested(rows, status)] for rows in runs)
+def rejections(runs: list[list[Row]], status: str | None = None, alpha: float = ALPHA) -> Rate:
+    return rate([row.p_value <= alpha for row in tested(rows, status)] for rows in runs)
 
 
 def coverage(runs: list[list[Row]], status: str | None = None) -> Rate:
@@ -176,7 +192,7 @@ def measures(null: list[list[Row]], planted: list[list[Row]]) -> tuple[object, .
 
 def calibration(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[object]]:
     yield "Outcome", "Method", "Study", *HEADINGS, "Coverage, `few_samples` rows"
-    methods = {"fission": honestly(Plan()), "split": honestly(Plan("split")), "naive": naively}
+    methods = {"fission": honestly(Plan()), "split": honestly(Plan("split")), "naive": naively()}
     studies = {name: load(name, outcome) for name, outcome in STUDIES.items()}
     for family in FAMILIES:
         runs = {
@@ -217,10 +233,35 @@ def subjects(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[obj
             yield family, len(set(study.subjects or ())), *measures(*runs)
 
 
+def leverage(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[object]]:
+    """Null outcomes, on the groups of each study's first split: its phyla, of which many are rare."""
+    yield "Outcome", "Method", "Status", "Tests", "p < 0.05", "p < 0.005"
+    studies = {name: load(name, outcome) for name, outcome in STUDIES.items()}
+    lambda_max = {name: fit(study, Settings(lambdas=(1e9,))).model.lambda_max for name, study in studies.items()}
+    selections = {name: fit(study, Settings(lambdas=(0.9 * lambda_max[name],))) for name, study in studies.items()}
+    for family, skewed in (("gaussian", False), ("gaussian", True), ("binomial", False)):
+        fission = Plan(sigma=1.0 if family == "gaussian" else None)
+        for plan in (each.settled(family == "binomial", False) for each in (fission, Plan("split"))):
+            runs = []
+            for name, study in studies.items():
+                method = {"fixed": on_fixed_groups(plan, selections[name])}
+                runs += repeat(study, family, 0.0, method, n_runs, f"leverage {name}", skewed)["fixed"]
+            for status in ("ok", "few_samples"):
+                errors, rare_errors = rejections(runs, status), rejections(runs, status, 0.005).value
+                yield (
+                    family + ", skewed" * skewed,
+                    plan.method,
+                    f"`{status}`",
+                    errors.count,
+                    errors,
+                    f"{rare_errors:.4f}",
+                )
+
+
 def main() -> None:
     from studies import load
 
-    tables = {table.__name__: table for table in (calibration, defaults, subjects)}
+    tables = {table.__name__: table for table in (calibration, defaults, subjects, leverage)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--runs", type=int, default=100, help="for each study, family and scenario")

@@ -149,3 +149,13 @@ def test_a_group_that_one_sample_dominates_is_flagged(counts, random):
     findings = compare(counts, random.normal(size=N)).effects()
     assert [each.status for each in findings] == ["ok", "ok", "ok", "few_samples"]
     assert findings[3].support == pytest.approx(1.0, abs=0.1)
+
+
+def test_what_only_one_subject_has_gets_no_cluster_robust_test(counts, random):
+    subjects = np.arange(N) // 4
+    counts[subjects != 0, 9] = 0.0
+    site = (subjects == 1).astype(float)[:, None]
+    comparisons = compare(counts, random.normal(size=N), covariates=site, subjects=subjects)
+    assert [each.status for each in comparisons.effects()] == ["ok", "ok", "ok", "one_subject"]
+    assert comparisons.covariate_effects()[0].status == "one_subject"
+    assert np.isnan([comparisons.effects()[3].p_value, comparisons.covariate_effects()[0].p_value]).all()

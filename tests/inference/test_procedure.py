@@ -105,6 +105,15 @@ def test_filters_see_all_samples_and_run_once():
     assert any(lost in warning for warning in inference.dataset.provenance.warnings)
 
 
+def test_a_crowded_logistic_model_is_warned_of():
+    def warnings(most):
+        inference = procedure.infer(random_dataset(0, binary=True), Settings(lambdas=(1e-3,)), Plan(max_groups=most))
+        return " ".join(inference.dataset.provenance.warnings)
+
+    assert "9 terms for 40 samples" in warnings(9)
+    assert "terms for" not in warnings(None)
+
+
 def test_too_many_terms_are_refused():
     with pytest.raises(DataError, match="lower --max-groups"):
         procedure.infer(random_dataset(0, n=20, p=40), Settings(lambdas=(1e-5,)), Plan("split", max_groups=40))
@@ -112,14 +121,16 @@ def test_too_many_terms_are_refused():
 
 @pytest.mark.parametrize("family", benchmark.FAMILIES)
 def test_a_quick_run_of_the_benchmark_is_calibrated_where_naive_testing_is_not(family):
-    study = random_dataset(5, n=120, p=20)
-    methods = {"fission": benchmark.honestly(Plan()), "split": benchmark.honestly(Plan("split"))}
-    null = benchmark.repeat(study, family, 0.0, methods | {"naive": benchmark.naively}, 70, "test")
+    # One small lambda is quick, and picking 3 of its many groups is a harsh selection.
+    study, quick = random_dataset(5, n=120, p=20), Settings(lambdas=(1e-3,), n_lambda=4, lambda_min_ratio=0.1, folds=2)
+    methods = {name: benchmark.honestly(Plan(name, max_groups=4), quick) for name in ("fission", "split")}
+    null = benchmark.repeat(study, family, 0.0, methods | {"naive": benchmark.naively(quick, 4)}, 100, "test")
     planted = benchmark.repeat(study, family, benchmark.SIGNAL[family], methods, 25, "test")
     for method in methods:
         errors, coverage = benchmark.rejections(null[method]), benchmark.coverage(planted[method])
-        assert min(errors.count, coverage.count) > 80
+        assert errors.count > 300
+        # The limits are two to three standard errors of so short a run away from 0.05 and 0.95.
         assert errors.value < 0.09
-        assert coverage.value > 0.9
+        assert coverage.value > 0.89
         assert benchmark.power(planted[method]).value > 0.3
-    assert benchmark.rejections(null["naive"]).value > 0.1
+    assert benchmark.rejections(null["naive"]).value > 0.12

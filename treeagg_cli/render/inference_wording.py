@@ -10,10 +10,11 @@ from treeagg_cli.render.text import counted, number, shortened
 STATUSES: dict[Status, str] = {
     "ok": "",
     "few_samples": "rests on very few samples or subjects, so its interval is rough",
-    "separated": "the classes are perfectly separated, so no finite estimate is best",
+    "separated": "perfectly separates the classes in some samples, so no finite estimate is best",
     "collinear": "cannot be told apart from other terms in the test part",
     "absent": "is in no sample of the test part",
-    "no_comparison": "no other group is left to compare it with",
+    "one_subject": "depends on a single subject, so its error cannot be estimated",
+    "no_comparison": "has no other group left to be compared with",
 }
 _LARGEST_EXPONENT = math.log(sys.float_info.max)
 _MOST_NAMED = 3
@@ -83,7 +84,7 @@ def meaning(inference: Inference, test: GroupTest) -> str:
     """A group's effect as a sentence."""
     effect, steps, name = test.effect, realistic_steps(inference, test), test.group.name
     if math.isnan(effect.estimate):
-        return f"No test: {STATUSES[effect.status]}."
+        return f"No test: this {STATUSES[effect.status]}."
     value, low, high = plain_effect(inference, effect, steps)
     move = f"Moving {steps:g} percentage point{'s' * (steps != 1)} of abundance into {name}"
     change = (

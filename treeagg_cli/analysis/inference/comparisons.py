@@ -13,10 +13,13 @@ from treeagg_cli.analysis.inference.uncertainty import benjamini_hochberg, criti
 from treeagg_cli.arrays import Bools, Floats, Ints
 from treeagg_cli.errors import DataError
 
-Status: TypeAlias = Literal["ok", "few_samples", "separated", "collinear", "absent", "no_comparison"]
+Status: TypeAlias = Literal["ok", "few_samples", "separated", "collinear", "absent", "one_subject", "no_comparison"]
 
-LEAST_SUPPORT = 3.0
-"""An estimate that rests, in effect, on fewer samples or subjects than this is flagged."""
+LEAST_SUPPORT = 5.0
+"""An estimate that rests, in effect, on fewer samples or subjects than this is flagged.
+
+Below it, logistic intervals are far too wide, and skewed errors make small p-values too common.
+"""
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,14 @@ class Comparisons:
     @cached_property
     def statuses(self) -> tuple[Status, ...]:
         """Of each group. Only those that are `ok` count towards the rest, so that one bad group spoils no other."""
-        present = self.columns.shares.sum(axis=0) > 0
-        distinct = self._comparable(self.estimate.plain, present)
+        carriers = (self.columns.shares > 0).T
+        present = repeated = np.array([rows.any() for rows in carriers])
+        if self.subjects is not None:
+            repeated = np.array([len(set(self.subjects[rows])) > 1 for rows in carriers])
+        distinct = self._comparable(self.estimate.plain, repeated)
         finite = self._comparable(self.estimate.weighted, distinct)
-        return tuple(np.select([finite, distinct, present], ["ok", "separated", "collinear"], "absent").tolist())
+        stages = {"ok": finite, "separated": distinct, "collinear": repeated, "one_subject": present}
+        return tuple(np.select(list(stages.values()), list(stages), "absent").tolist())
 
     @cached_property
     def sound(self) -> Bools:
@@ -146,5 +153,6 @@ class Comparisons:
         reach, p_values = errors * critical_value(self.level, df), two_sided_p(values / errors, df)
         table = [values, errors, values - reach, values + reach, p_values, benjamini_hochberg(p_values), df, support]
         for row, numbers in zip(rows, np.transpose(table).tolist(), strict=True):
-            findings[row] = Finding("ok" if numbers[-1] >= LEAST_SUPPORT else "few_samples", *numbers)
+            finding = Finding("ok" if numbers[-1] >= LEAST_SUPPORT else "few_samples", *numbers)
+            findings[row] = Finding("one_subject") if np.isnan(finding.std_error) else finding
         return findings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from treeagg_cli.analysis.folds import subject_numbers
-from treeagg_cli.analysis.inference.comparisons import Comparisons
+from treeagg_cli.analysis.inference.comparisons import Comparisons, Finding
 from treeagg_cli.analysis.inference.division import Division, add_noise, flip_labels, split_samples
 from treeagg_cli.analysis.inference.effects import GroupColumns
 from treeagg_cli.analysis.inference.lookup import find_candidate
@@ -20,6 +20,7 @@ from treeagg_cli.parallel import Progress, no_progress, one_blas_thread
 from treeagg_cli.settings import Settings
 
 _FEW_SUBJECTS = 10
+_FEW_SAMPLES_PER_TERM = 5
 
 
 def infer(
@@ -79,8 +80,7 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Pla
     covariates = dict(zip(dataset.terms, comparisons.covariate_effects(), strict=True))
 
     notes, warnings, contrasts = _pooling_notes(candidates, most), _warnings(groups, comparisons), list[Contrast]()
-    if untested := [term for term, finding in covariates.items() if np.isnan(finding.p_value)]:
-        warnings.append(f"Covariates that are collinear or separate the classes have no test: {list_some(untested)}.")
+    warnings += _untested("covariate terms", list(covariates.items()))
     if plan.contrast is not None:
         try:
             chosen = find_candidate(plan.contrast, candidates, model, dataset)
@@ -125,10 +125,26 @@ def _pooling_notes(candidates: tuple[Candidate, ...], most: int) -> tuple[str, .
     )
 
 
+def _untested(kind: str, findings: list[tuple[str, Finding]]) -> list[str]:
+    """A warning for each reason that there is no test."""
+    names: dict[str, list[str]] = {}
+    for name, finding in findings:
+        if np.isnan(finding.p_value):
+            names.setdefault(finding.status, []).append(name)
+    return [
+        f"No sound test exists for {len(each):,} of {len(findings):,} {kind} (status {status}): {list_some(each)}."
+        for status, each in names.items()
+    ]
+
+
 def _warnings(groups: tuple[GroupTest, ...], comparisons: Comparisons) -> list[str]:
-    warnings = []
-    if untested := [f"{test.group.name} ({test.effect.status})" for test in groups if np.isnan(test.effect.p_value)]:
-        warnings.append(f"No sound test exists for {len(untested)} of {len(groups)} groups: {list_some(untested)}.")
+    warnings = _untested("groups", [(test.group.name, test.effect) for test in groups])
     if comparisons.subjects is not None and (n_subjects := len(np.unique(comparisons.subjects))) < _FEW_SUBJECTS:
         warnings.append(f"Only {n_subjects} subjects test the groups. Cluster-robust errors are rough with so few.")
+    n_samples, n_terms = comparisons.design.shape
+    if comparisons.logistic and n_samples < _FEW_SAMPLES_PER_TERM * n_terms:
+        warnings.append(
+            f"The logistic tests have {n_terms:,} terms for {n_samples:,} samples, which exaggerates effects and can"
+            " make p-values too small. Use a lower --max-groups, or fewer --covariates."
+        )
     return warnings

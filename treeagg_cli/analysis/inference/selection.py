@@ -41,8 +41,8 @@ def select_groups(part: Dataset, settings: Settings, jobs: int, progress: Progre
 
 def estimate_sigma(dataset: Dataset, settings: Settings, jobs: int, progress: Progress) -> float:
     """The root of the least cross-validated squared error on the true outcome. Nothing else of that fit is kept."""
-    if not settings.cross_validates:
-        settings = replace(settings, lambdas=())
+    # The user's lambdas may all fit badly, which would overstate sigma.
+    settings = replace(settings, lambdas=())
     try:
         model = fit(dataset, settings, jobs, lambda _, done, total: progress("Estimating sigma", done, total)).model
     except DataError as error:

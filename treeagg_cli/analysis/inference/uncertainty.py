@@ -10,12 +10,15 @@ from treeagg_cli.arrays import Floats, Ints
 
 _FITTED_EXACTLY = 1e-6
 """One minus the leverage, below which a subject's residuals say nothing of its errors."""
+_LEAST_SEEN = 0.9
+"""The share of an estimate's variance that the residuals must be able to show."""
 
 
 class Spread(NamedTuple):
     """(k,) each, for k contrasts."""
 
     std_error: Floats
+    """NaN where it hangs on one subject, whom the model fits exactly."""
     df: Floats
     """Of the t distribution. Infinite for the normal."""
     support: Floats
@@ -65,7 +68,8 @@ def _cluster_robust(basis: Floats, influence: Floats, residuals: Floats, subject
     off_diagonal = ((b.transpose(0, 2, 1) @ b) ** 2).sum(axis=(1, 2)) - (b_squares**2).sum(axis=1)
     size = (diagonal**2).sum(axis=1) + np.maximum(off_diagonal, 0.0)
     df = np.maximum(diagonal.sum(axis=1) ** 2 / np.maximum(size, np.finfo(float).tiny), 1.0)
-    return Spread(np.linalg.norm(scores, axis=0), df, _effective_count(np.array(parts)))
+    is_seen = diagonal.sum(axis=1) >= _LEAST_SEEN * np.sum(parts, axis=0)
+    return Spread(np.where(is_seen, np.linalg.norm(scores, axis=0), np.nan), df, _effective_count(np.array(parts)))
 
 
 def _effective_count(parts: Floats) -> Floats:
