@@ -7,8 +7,8 @@ mothur's `Clostridiales_unclassified`) is left out, so a lineage ends at its las
 """
 
 import re
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache
 
 from treeagg_cli.tree.lineage import Lineage, Taxon
 from treeagg_cli.tree.tree import Tree
@@ -66,7 +66,8 @@ def lineages_from_ranks(rows: Sequence[Sequence[str]], ranks: Sequence[str] | No
         rows = [_from_domain(row) for row in rows]
         # Deeper schemes, such as NCBI's and PR2's, have no fixed rank at each position.
         ranks = () if 2 * sum(len(row) > len(_BY_POSITION) + 1 for row in rows) > len(rows) else _BY_POSITION
-    return [_lineage(row, ranks) for row in rows]
+    parse_once = cache(_taxon)  # The higher taxa recur in most rows.
+    return [_lineage(row, ranks, parse_once) for row in rows]
 
 
 def _from_domain(cells: Sequence[str]) -> Sequence[str]:
@@ -79,16 +80,15 @@ def _from_domain(cells: Sequence[str]) -> Sequence[str]:
     return cells[start:]
 
 
-def _lineage(cells: Sequence[str], ranks: Sequence[str]) -> Lineage:
+def _lineage(cells: Sequence[str], ranks: Sequence[str], parse: Callable[[str, str], Taxon | None]) -> Lineage:
     taxa: list[Taxon] = []
     for position, cell in enumerate(cells):
-        taxon = _taxon(cell, ranks[position] if position < len(ranks) else "")
+        taxon = parse(cell, ranks[position] if position < len(ranks) else "")
         if taxon and not (taxa and taxon.name == f"{taxa[-1].name}_unclassified"):
             taxa.append(taxon)
     return tuple(taxa)
 
 
-@lru_cache(maxsize=2**14)
 def _taxon(cell: str, rank: str) -> Taxon | None:
     name = _BOOTSTRAP.sub("", cell.strip(" \"'")).strip(" \"'")
     prefix = _PREFIX.match(name)
@@ -108,7 +108,7 @@ def lineages_from_labels(tree: Tree) -> list[Lineage]:
     for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
         lineage = above[parent]
         if has_rank_prefix(tree.names[node]):
-            for taxon in _lineage(split_lineage(tree.names[node]), ()):
+            for taxon in _lineage(split_lineage(tree.names[node]), (), _taxon):
                 # One taxon a rank, the nearest, keeps lineages short on a tree of any depth.
                 if taxon.rank:
                     ranks = [earlier.rank for earlier in lineage]
