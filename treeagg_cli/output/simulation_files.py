@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -105,5 +106,6 @@ def _newick(tree: Tree) -> Iterator[str]:
         opening[start] += 1
     for node, (name, above) in enumerate(zip(tree.names, tree.parent.tolist(), strict=True)):
         label = name if re.fullmatch(r"[\w.\-]*", name) else "'" + name.replace("'", "''") + "'"
+        length = "" if math.isnan(tree.lengths[node]) else f":{float(tree.lengths[node])!r}"
         before = "(" * opening[tree.leaf_start[node]] if tree.is_leaf[node] else ")"
-        yield before + label + (";\n" if above < 0 else "" if above == node + 1 else ",")
+        yield before + label + length + (";\n" if above < 0 else "" if above == node + 1 else ",")

@@ -52,7 +52,7 @@ def _accuracy(comparison: Comparison, svg: bytes) -> Section:
             each.loss,
             each.loss_sd,
             each.score,
-            each.median_size,
+            int(each.median_size) if each.median_size.is_integer() else each.median_size,
             None if each.method == "treeagg" else _interval(each.from_treeagg),
             None if each.method == "baseline" else _interval(each.from_baseline),
             *[each.n_failed] * has_failures,

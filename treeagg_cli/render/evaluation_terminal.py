@@ -15,7 +15,7 @@ from treeagg_cli.render.text import counted, number, printable
 def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:
     description = comparison.description
     heading = (
-        f"{description.outcome}: {description.n_samples:,} samples x {description.n_features:,} features,"
+        f"{description.outcome}: {description.n_samples:,} samples x {counted(description.n_features, 'feature')},"
         f" {counted(description.n_splits, 'split')}"
         f" with {description.test_fraction:.0%} held out"
     )

@@ -1,7 +1,6 @@
 """From the scores of all splits to one row a method, and to the finding in plain words."""
 
 import math
-import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -130,7 +129,7 @@ def _summarise(scores: list[SplitScore], treeagg: dict[int, float | None], descr
     return MethodSummary(
         method=scores[0].method,
         loss=_mean(losses),
-        loss_sd=statistics.stdev(losses) if len(losses) > 1 else math.nan,
+        loss_sd=_spread(losses),
         median_loss=_median(losses),
         score=_mean(score.auc for score in done) if binary else r_squared(done),
         median_size=_median(score.size for score in done),
@@ -147,6 +146,13 @@ def _summarise(scores: list[SplitScore], treeagg: dict[int, float | None], descr
 def _mean(values: Iterable[float | None]) -> float:
     known = [value for value in values if value is not None]
     return float(np.mean(known)) if known else math.nan
+
+
+def _spread(values: list[float]) -> float:
+    """The standard deviation. Stratified splits give the baseline one loss, up to rounding."""
+    if len(values) < 2:
+        return math.nan
+    return 0.0 if math.isclose(min(values), max(values), rel_tol=1e-12) else float(np.std(values, ddof=1))
 
 
 def _median(values: Iterable[float | None]) -> float:

@@ -153,7 +153,7 @@ def _flat(
 
     def read(solution: Solution) -> LinearFit:
         selected = solution.beta != 0.0
-        groups = np.where(selected, np.arange(len(selected)), -1)[members.indices]
+        groups = np.where(selected, np.arange(len(selected)), -1) if tying is None else tying.indices
         return LinearFit(
             transform,
             members @ solution.beta,

@@ -98,8 +98,8 @@ def _draw_clades(hierarchy: Hierarchy, shares: Floats, count: int, random: np.ra
             if len(chosen) == count:
                 return chosen
     raise DataError(
-        f"--n-clades {count}: the draw found only {len(chosen)} separate clades of two or more features."
-        " Ask for fewer, or name them with --clades."
+        f"--n-clades {count}: the draw ran out of separate clades of two or more features after {len(chosen)}."
+        " Ask for fewer, name them with --clades, or use a larger table."
     )
 
 
