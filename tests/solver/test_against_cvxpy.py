@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import cvxpy
-import numpy as np
 import pytest
 
 from tests.support import clades, dense_transform, random_dataset

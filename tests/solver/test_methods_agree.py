@@ -1,5 +1,7 @@
 """Each way of solving, on problems that the path would otherwise give to another."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -9,7 +11,7 @@ from tests.support import make_dataset, random_dataset, random_tree
 from treeagg_cli.analysis.formulation import formulate, prepare
 from treeagg_cli.analysis.transforms import Transform
 from treeagg_cli.settings import Settings
-from treeagg_cli.solver import path as path_module
+from treeagg_cli.solver import methods, working_set
 from treeagg_cli.solver.path import Path
 from treeagg_cli.solver.structure import Regression, lasso_basis
 
@@ -36,6 +38,22 @@ def test_conjugate_gradients_on_a_sparse_design_match_cholesky(n, p, most_childr
     assert_same_optima(solve_path(Path(regression, 1e-9, most_dense_cells=0)), solve_path(Path(regression, 1e-9)))
 
 
+@pytest.mark.parametrize("margins", [(0.95, 0.65), (1.0, 1.0)])
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("as_lasso", [False, True])
+def test_working_sets_reach_the_optimum_of_the_whole_problem(monkeypatch, as_lasso, binary, margins):
+    """Without a margin the first guess is often too small, and the whole problem's gap has to say so."""
+    monkeypatch.setattr(working_set, "_NEEDED", margins[0])
+    monkeypatch.setattr(working_set, "_INCLUDED", margins[1])
+    regression = regression_of(random_dataset(5, 30, 300, binary, n_roots=3))
+    if as_lasso:
+        penalty, basis = lasso_basis(np.ones(300))
+        regression = replace(regression, penalty=penalty, basis=basis)
+    ours, theirs = solve_path(Path(regression, 1e-9, most_dense_cells=30 * 299)), solve_path(Path(regression, 1e-9))
+    assert_same_optima(ours, theirs)
+    np.testing.assert_array_equal([each.active for each in ours], [each.active for each in theirs])
+
+
 def test_gradient_steps_take_over_on_a_well_scaled_design_and_match_newton(monkeypatch):
     random = np.random.default_rng(0)
     counts = random.poisson(0.05, (300, 400))
@@ -43,10 +61,10 @@ def test_gradient_steps_take_over_on_a_well_scaled_design_and_match_newton(monke
     regression = regression_of(make_dataset(counts, y, random_tree(random, 400, most_children=2)), "none")
     mixed = Path(regression, 1e-9)
     solutions = solve_path(mixed, 1e-5)
-    monkeypatch.setattr(path_module, "_FEWEST_ITERATIONS", np.inf)
+    monkeypatch.setattr(methods, "_FEWEST_ITERATIONS", np.inf)
     newton = Path(regression, 1e-9)
     assert_same_optima(solutions, solve_path(newton, 1e-5))
-    assert mixed.effort.steps[0] < 0.8 * newton.effort.steps[0]
+    assert mixed.methods.effort.steps[0] < 0.8 * newton.methods.effort.steps[0]
 
 
 def test_a_released_path_goes_on_with_the_same_optima():

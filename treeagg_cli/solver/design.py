@@ -9,8 +9,8 @@ from treeagg_cli.solver.compiling import entry_point, kernel
 from treeagg_cli.solver.linalg import add_scaled, project_out, row_products, zeros
 from treeagg_cli.solver.structure import Basis
 
-MOST_DENSE_CELLS = 8_000_000
-"""A larger design stays sparse, and its Newton systems are solved by conjugate gradients."""
+MOST_DENSE_CELLS = 4_000_000
+"""A larger design stays sparse."""
 _N_PROBES = 32
 # What a forward and an adjoint product cost, in the solver's unit: one multiply-add of a matrix product.
 _DENSE_CELL, _SPARSE_CELL, _JOIN = 6.0, 30.0, 100.0
@@ -100,39 +100,6 @@ def product_cost(design: Design) -> float:
     return _SPARSE_CELL * len(design.rows.value) + _JOIN * len(design.basis.left)
 
 
-@kernel
-def fuse_inactive(design: Design, used: Floats) -> Design:
-    """A cheaper design that agrees where `used` (m,) is not zero: each fused clade becomes one column."""
-    if design.multiply_dense:
-        return design
-    start, column, value, n_features = design.rows
-    active = zeros(n_features + len(used))
-    leader = np.empty(len(active), dtype=np.int64)
-    for slot in range(len(active)):
-        leader[slot] = slot
-    for j in range(len(used)):
-        left, right = design.basis.left[j], design.basis.right[j]
-        active[n_features + j] = 1.0 if used[j] != 0.0 else max(active[left], active[right])
-        leader[n_features + j] = leader[left]
-    for j in range(len(used) - 1, -1, -1):
-        if active[n_features + j] == 0.0:
-            leader[design.basis.left[j]] = leader[design.basis.right[j]] = leader[n_features + j]
-
-    new_start, new_column, new_value = np.empty_like(start), np.empty_like(column), np.empty_like(value)
-    count = new_start[0] = 0
-    for i in range(len(start) - 1):
-        previous = -1
-        for k in range(start[i], start[i + 1]):
-            target = leader[column[k]]
-            if target != previous:
-                new_column[count], new_value[count], previous = target, 0.0, target
-                count += 1
-            new_value[count - 1] += value[k]
-        new_start[i + 1] = count
-    rows = SparseRows(new_start, new_column[:count], new_value[:count], n_features)
-    return Design(rows, design.basis, design.columns, design.multiply_dense, design.squared_norms)
-
-
 @entry_point
 def dense_columns(rows: SparseRows, basis: Basis, free: Floats) -> Floats:
     """(m, n) Z', with the orthonormal rows of `free` (q, n) projected out."""
@@ -161,8 +128,10 @@ def correlations(design: Design, residual: Floats) -> Floats:
     return adjoint(design, residual)
 
 
-def build_design(x: Sparse, basis: Basis, free: Floats, most_dense_cells: int) -> Design:
-    """`free` is (q, n) and orthonormal."""
+def build_design(
+    x: Sparse, basis: Basis, free: Floats, most_dense_cells: int, known_norms: Floats | None = None
+) -> Design:
+    """`free` is (q, n) and orthonormal. `known_norms` spares a sparse design the estimate of `squared_norms`."""
     (n, p), m = x.shape, len(basis.left)
     column = x.indices.astype(np.int32, copy=False).view(np.uint32)
     rows = SparseRows(x.indptr.astype(np.int64), column, x.data, p)
@@ -171,6 +140,8 @@ def build_design(x: Sparse, basis: Basis, free: Floats, most_dense_cells: int) -
         dense_is_cheaper = _DENSE_CELL * n * m < _SPARSE_CELL * x.nnz + _JOIN * m
         return Design(rows, basis, columns, bool(dense_is_cheaper), np.einsum("jn,jn->j", columns, columns))
     design = Design(rows, basis, np.empty((0, n)), False, np.zeros(m))
+    if known_norms is not None:
+        return design._replace(squared_norms=known_norms)
     # For random signs s, the mean of (z's)^2 is |z|^2. The norms only steer the solver, never its answer.
     for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_N_PROBES, n)):
         design.squared_norms[:] += correlations(design, signs - (free @ signs) @ free) ** 2 / _N_PROBES

@@ -4,7 +4,7 @@ import math
 
 from treeagg_cli.solver.compiling import entry_point
 from treeagg_cli.solver.design import adjoint, forward
-from treeagg_cli.solver.iterate import Iterate, Problem, lower_bound, objective
+from treeagg_cli.solver.iterate import Iterate, Problem, objective, relative_gap
 from treeagg_cli.solver.linalg import add_scaled, dot, project_out, scaled, set_scaled, zeros
 from treeagg_cli.solver.penalty import shrink
 
@@ -68,7 +68,7 @@ def solve_by_fista(
         momentum, carry = next_momentum, (momentum - 1.0) / next_momentum
         if iteration % _CHECK_EVERY == 0:
             value = objective(problem, threshold, theta, fit)
-            gap = max(value - lower_bound(problem, threshold, residual, correlation), 0.0) / value
+            gap = relative_gap(problem, threshold, value, residual, correlation)
             if iteration == _CHECK_EVERY:
                 first_gap = gap
             # Give up early when the pace so far is under half of what the budget calls for.

@@ -9,6 +9,9 @@ from treeagg_cli.solver.losses import Loss, dual_value, loss_value
 from treeagg_cli.solver.penalty import dual_norm, penalty_value
 from treeagg_cli.solver.structure import Penalty
 
+_ROUNDING = 1e-15
+"""No smaller gap can be told from rounding, so none is claimed."""
+
 
 class Iterate(NamedTuple):
     theta: Floats
@@ -34,10 +37,12 @@ def objective(problem: Problem, threshold: float, theta: Floats, predictor: Floa
     return loss_value(problem.loss, predictor) + threshold * penalty_value(problem.penalty, theta)
 
 
-@kernel
-def lower_bound(problem: Problem, threshold: float, residual: Floats, correlation: Floats) -> float:
-    """The dual objective, after scaling r down until the dual norm of Z'r is at most the threshold."""
-    return dual_value(problem.loss, residual, threshold / dual_norm(problem.penalty, correlation, threshold))
+@entry_point
+def relative_gap(problem: Problem, threshold: float, value: float, residual: Floats, correlation: Floats) -> float:
+    """(value - dual objective) / value, with r scaled down until the dual norm of Z'r is at most the threshold."""
+    bound = dual_value(problem.loss, residual, threshold / dual_norm(problem.penalty, correlation, threshold))
+    gap = (value - bound) / value
+    return _ROUNDING if gap < _ROUNDING else gap
 
 
 @entry_point

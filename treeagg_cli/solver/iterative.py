@@ -10,7 +10,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.solver.compiling import kernel
-from treeagg_cli.solver.design import Design, fuse_inactive, product_cost
+from treeagg_cli.solver.design import Design, product_cost
 from treeagg_cli.solver.linalg import add_scaled, dot, scaled, times, zeros
 from treeagg_cli.solver.losses import Quadratic, weighted_adjoint, weighted_forward
 from treeagg_cli.solver.penalty import Shrinkage, block_products, curvature
@@ -104,10 +104,9 @@ def solve_iteratively(
     squared_norms = scaled(mean_weight, design.squared_norms)
     inverse_jacobian = _nested(penalty, shrinkage, sigma, zeros(m))
     preconditioner = _nested(penalty, shrinkage, sigma, squared_norms)
-    active = fuse_inactive(design, preconditioner.diagonal)
 
     step, direction = scaled(1.0, right_side), zeros(m)
-    residual = weighted_adjoint(active, model, right_side)
+    residual = weighted_adjoint(design, model, right_side)
     allowed = _ACCURACY**2 * dot(right_side, right_side)
     previous, work = 1.0, product_cost(design)
     while work <= budget:
@@ -119,13 +118,13 @@ def solve_iteratively(
         current = dot(residual, preconditioned)
         add_scaled(preconditioned, current / previous, direction)
         direction, previous = preconditioned, current
-        image = weighted_forward(active, model, direction)
+        image = weighted_forward(design, model, direction)
         change = _multiply(penalty, inverse_jacobian, direction)
         length = current / (dot(direction, change) + dot(image, image))
         if not 0.0 < length < np.inf:
             break
-        add_scaled(change, 1.0, weighted_adjoint(active, model, image))
+        add_scaled(change, 1.0, weighted_adjoint(design, model, image))
         add_scaled(residual, -length, change)
         add_scaled(step, -length, image)
-        work += iteration_cost(active)
+        work += iteration_cost(design)
     return step, work

@@ -21,7 +21,7 @@ from treeagg_cli.solver.direct import (
     solve_by_coordinates,
     solve_by_samples,
 )
-from treeagg_cli.solver.iterate import Iterate, Problem, lower_bound, objective
+from treeagg_cli.solver.iterate import Iterate, Problem, objective, relative_gap
 from treeagg_cli.solver.iterative import iteration_cost, solve_iteratively
 from treeagg_cli.solver.linalg import add_scaled, dot, project_out, scaled, set_scaled, times, zeros
 from treeagg_cli.solver.losses import Quadratic, best_predictor, quadratic_model, weighted_adjoint
@@ -185,6 +185,14 @@ def _descend(
     return 0.0, value
 
 
+@kernel
+def _certify(problem: Problem, threshold: float, value: float, current: Iterate) -> float:
+    """The relative gap from a fresh Z'r: the certificate must not rest on one that was only ever updated."""
+    project_out(problem.loss.free, current.residual)
+    set_scaled(current.correlation, 1.0, adjoint(problem.design, current.residual))
+    return relative_gap(problem, threshold, value, current.residual, current.correlation)
+
+
 @entry_point
 def solve_by_newton(
     problem: Problem,
@@ -197,7 +205,7 @@ def solve_by_newton(
 ) -> tuple[float, float, int]:
     """Improve `current` in place. Returns its objective, its relative gap and the first round's steps."""
     value = objective(problem, threshold, current.theta, current.predictor)
-    bound, accuracy, negligible, first_steps = 0.0, 4.0, 0.2 * tolerance, 0
+    accuracy, negligible, first_steps = 4.0, 0.2 * tolerance, 0
     for n_rounds in range(_MOST_ROUNDS):
         model = quadratic_model(problem.loss, current.predictor)
         if model.weighted:
@@ -209,16 +217,12 @@ def solve_by_newton(
             first_steps = n_steps
         predictor = best_predictor(model, fit)
         proposed = objective(problem, threshold, theta, predictor)
-        estimate = lower_bound(problem, threshold, current.residual, current.correlation)
-        if proposed - max(bound, estimate) <= tolerance * proposed:
-            # The certificate must not rest on a Z'r that was only ever updated.
-            project_out(problem.loss.free, current.residual)
-            set_scaled(current.correlation, 1.0, adjoint(problem.design, current.residual))
-            bound = max(bound, lower_bound(problem, threshold, current.residual, current.correlation))
-            if proposed - bound <= tolerance * proposed:
+        if relative_gap(problem, threshold, proposed, current.residual, current.correlation) <= tolerance:
+            gap = _certify(problem, threshold, proposed, current)
+            if gap <= tolerance:
                 set_scaled(current.theta, 1.0, theta)
                 set_scaled(current.predictor, 1.0, predictor)
-                return proposed, max(proposed - bound, 0.0) / proposed, first_steps
+                return proposed, gap, first_steps
         share, value = _descend(problem, threshold, current, value, theta, predictor)
         if share < 1.0:
             accuracy, negligible = 0.1 * accuracy, 0.1 * negligible
@@ -226,6 +230,4 @@ def solve_by_newton(
             sigma /= 30.0
         elif share == 1.0:
             sigma *= 20.0 if n_steps <= 3 else 5.0
-    set_scaled(current.correlation, 1.0, adjoint(problem.design, current.residual))
-    bound = max(bound, lower_bound(problem, threshold, current.residual, current.correlation))
-    return value, max(value - bound, 0.0) / value, first_steps
+    return value, _certify(problem, threshold, value, current), first_steps

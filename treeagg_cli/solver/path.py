@@ -9,21 +9,18 @@ from scipy import sparse
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.solver.compiling import first_compilation
-from treeagg_cli.solver.design import MOST_DENSE_CELLS, build_design, coefficients, correlations, product_cost
-from treeagg_cli.solver.direct import Products, empty_products
+from treeagg_cli.solver.design import MOST_DENSE_CELLS, build_design, coefficients, correlations
 from treeagg_cli.solver.fista import solve_by_fista
 from treeagg_cli.solver.iterate import Iterate, Problem, least_fusing_threshold
 from treeagg_cli.solver.losses import Loss
-from treeagg_cli.solver.newton import Effort, solve_by_newton
-from treeagg_cli.solver.structure import Regression, Solution, lasso_basis
+from treeagg_cli.solver.methods import Methods
+from treeagg_cli.solver.structure import Regression, Solution, active_nodes, lasso_basis
 from treeagg_cli.solver.unpenalised import fit_unpenalised, logistic_losses, logistic_residuals, span_of
+from treeagg_cli.solver.working_set import WorkingSet
 
 _LONGEST_STRIDE = 0.6
 """Lambda falls to no less than this share at a time: many warm starts are cheaper than one cold one."""
 _STEPPING_STONE_GAP = 1e-3
-_FEWEST_ITERATIONS = 30
-"""Gradient steps are tried only when Newton's method costs at least as much as this many of them."""
-_STEP_GROWTH = 1.02
 
 
 class Path:
@@ -58,12 +55,7 @@ class Path:
 
         start = Iterate(np.zeros(len(correlation)), self._fused_predictor - self._offset, residual, correlation)
         self._history = [(self.lambda_max, start)]
-        self._lipschitz = float(design.squared_norms.max()) if informative else 1.0
-        self._sigma = 300.0 / self._lipschitz
-        self.effort = Effort(np.zeros(1), np.zeros(1), np.zeros(1))
-        self._iteration_cost = product_cost(design) + 150.0 * len(correlation) + 5e3
-        self._newton_cost, self._newton_size = 0.0, 1
-        self._fista_rest, self._next_fista_rest = 0, 1
+        self.methods = Methods(float(design.squared_norms.max()) if informative else 1.0)
 
     def solve(self, strength: float) -> Solution:
         """The optimum at lambda = `strength`, which is positive unless `lambda_max` is zero."""
@@ -79,7 +71,7 @@ class Path:
 
     def release(self) -> None:
         """Free the large arrays. The next solve builds them again."""
-        for name in ("_problem", "_products"):
+        for name in ("_problem", "_working_set"):
             self.__dict__.pop(name, None)
 
     @cached_property
@@ -89,8 +81,8 @@ class Path:
         return Problem(design, regression.penalty, self._loss)
 
     @cached_property
-    def _products(self) -> Products:
-        return empty_products(self._regression.penalty, *self._problem.design.columns.shape)
+    def _working_set(self) -> WorkingSet:
+        return WorkingSet(self._problem, self._regression.x, self._most_dense_cells)
 
     @cached_property
     def _overlap(self) -> Floats | None:
@@ -99,30 +91,9 @@ class Path:
         return orthonormal @ x if len(orthonormal) * x.shape[1] <= x.nnz else None
 
     def _advance(self, strength: float, tolerance: float) -> tuple[float, float]:
-        """Solve by whichever method has lately been cheaper. Costs are counted, not timed, to be repeatable."""
-        threshold, gap = self._n * strength, math.inf
-        # Newton's cost was last seen at some number of active coordinates, and grows faster than that number.
-        size = int(np.count_nonzero(self._history[-1][1].theta)) + 1
-        affordable = int(self._newton_cost * min(size / self._newton_size, 4.0) ** 1.5 / self._iteration_cost)
-        self._fista_rest -= 1
-        if not self._loss.logistic and self._fista_rest < 0 and affordable >= _FEWEST_ITERATIONS:
-            current = self._predict(strength)
-            value, gap, self._lipschitz, _ = solve_by_fista(
-                self._problem, threshold, tolerance, current, self._lipschitz, _STEP_GROWTH, affordable
-            )
-            if gap > tolerance:
-                self._fista_rest, self._next_fista_rest = self._next_fista_rest - 1, 3 * self._next_fista_rest
-            else:
-                self._next_fista_rest = 1
-        if gap > tolerance:
-            current, work_before = self._predict(strength), self.effort.work[0]
-            value, gap, first_steps = solve_by_newton(
-                self._problem, threshold, tolerance, current, self._products, self.effort, self._sigma
-            )
-            self._newton_cost = self.effort.work[0] - work_before
-            self._newton_size = int(np.count_nonzero(current.theta)) + 1
-            # A larger sigma saves rounds but costs Newton steps in each.
-            self._sigma *= 2.5 if first_steps <= 2 else 0.5 if first_steps >= 6 else 1.0
+        current, value, gap = self._working_set.solve(
+            self.methods, self._n * strength, tolerance, self._predict(strength)
+        )
         self._history = [*self._history[-2:], (strength, current)]
         return value, gap
 
@@ -150,17 +121,14 @@ class Path:
         beta = coefficients(self._regression.basis, x.shape[1], theta)
         taken = orthonormal @ (x @ beta) if self._overlap is None else self._overlap @ beta
         free = self._span.to_coefficients @ (orthonormal @ predictor - taken)
-        non_zero_before = np.zeros(len(theta) + 1, dtype=np.int64)
-        np.cumsum(theta != 0.0, out=non_zero_before[1:])
-        active = non_zero_before[penalty.start[1:]] > non_zero_before[penalty.first]
-        return Solution(strength, beta, free, active, value, gap)
+        return Solution(strength, beta, free, active_nodes(penalty, theta != 0.0), value, gap)
 
 
 def load_kernels(announce: Callable[[], None] = lambda: None) -> None:
-    """Load the compiled solver, or compile it after calling `announce`."""
+    """Load the compiled solver, or compile it after calling `announce`, by using every entry point once."""
     x = sparse.csr_array(np.eye(3))
     tiny = Regression(x, np.ones((3, 1)), np.arange(3.0), False, *lasso_basis(np.ones(3)))
     with first_compilation(announce):
-        path = Path(tiny, 1e-6)
+        path = Path(tiny, 1e-6, most_dense_cells=8)
         path.solve(0.9 * path.lambda_max)
         solve_by_fista(path._problem, 1.0, 1e-6, path._predict(0.1), 1.0, 1.0, 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
 
 
 class Penalty(NamedTuple):
@@ -45,7 +45,7 @@ class Solution(NamedTuple):
     """(p,) H theta."""
     free: Floats
     """(q,) c."""
-    active: np.ndarray
+    active: Bools
     """(N,) Whether any of theta under each node is non-zero."""
     objective: float
     gap: float
@@ -68,6 +68,13 @@ class Regression:
 
     def linear_predictor(self, solution: Solution) -> Floats:
         return np.asarray(self.x @ solution.beta + self.free @ solution.free)
+
+
+def active_nodes(penalty: Penalty, in_use: Bools) -> Bools:
+    """(m,) to (N,): whether any coordinate under each node is in use."""
+    used_before = np.zeros(len(in_use) + 1, dtype=np.int64)
+    np.cumsum(in_use, out=used_before[1:])
+    return np.asarray(used_before[penalty.start[1:]] > used_before[penalty.first])
 
 
 def contrast_basis(parent: Ints, sizes: Ints, weights: Floats, scales: Floats) -> tuple[Penalty, Basis]:

@@ -1,0 +1,104 @@
+"""Solve a large problem on the few nodes that are split or about to be, and certify it on all of them.
+
+Those nodes form a rooted subtree. Each fused clade under it is one column, the sum of its features.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from treeagg_cli.arrays import Bools, Ints, Sparse
+from treeagg_cli.solver.compiling import entry_point
+from treeagg_cli.solver.design import build_design, correlations
+from treeagg_cli.solver.direct import empty_products
+from treeagg_cli.solver.iterate import Iterate, Problem, relative_gap
+from treeagg_cli.solver.methods import Methods
+from treeagg_cli.solver.penalty import prox
+from treeagg_cli.solver.structure import Basis, Penalty, active_nodes
+
+# A node must be in the set if it would split at the first share of lambda. A new set takes in those that would at
+# the second, so that it serves for several lambdas.
+_NEEDED, _INCLUDED = 0.95, 0.65
+
+
+class WorkingSet:
+    """A design that is small enough to be dense is its own working set."""
+
+    def __init__(self, whole: Problem, x: Sparse, most_dense_cells: int):
+        self._whole, self._x, self._most_dense_cells = whole, x, most_dense_cells
+        self._is_whole = len(whole.design.columns) > 0
+        self._nodes = np.zeros(len(whole.penalty.weight), dtype=bool)
+        self._coordinates = np.empty(0, dtype=np.int64)
+        self._use(whole)
+
+    def solve(
+        self, methods: Methods, threshold: float, tolerance: float, start: Iterate
+    ) -> tuple[Iterate, float, float]:
+        """The optimum, its objective and its relative gap."""
+        if self._is_whole:
+            return methods.solve(self._whole, self._products, threshold, tolerance, start)
+        current = start
+        self._cover(current, threshold)
+        while True:
+            kept = self._coordinates
+            part = Iterate(current.theta[kept], current.predictor, current.residual, current.correlation[kept])
+            part, value, _ = methods.solve(self._part, self._products, threshold, tolerance, part)
+            theta = np.zeros(len(current.theta))
+            theta[kept] = part.theta
+            current = Iterate(theta, part.predictor, part.residual, correlations(self._whole.design, part.residual))
+            gap = relative_gap(self._whole, threshold, value, current.residual, current.correlation)
+            if gap <= tolerance or not self._cover(current, threshold, keep=self._nodes):
+                return current, value, gap
+
+    def _use(self, part: Problem) -> None:
+        self._part, self._products = part, empty_products(part.penalty, *part.design.columns.shape)
+
+    def _cover(self, current: Iterate, threshold: float, keep: Bools | bool = False) -> bool:
+        """Choose a new set if this one lacks a node that is needed. Within one lambda, a set only grows."""
+        design, penalty, loss = self._whole
+
+        def split_at(share: float) -> Bools:
+            return active_nodes(
+                penalty, (current.theta != 0.0) | (prox(penalty, current.correlation, share * threshold) != 0.0)
+            )
+
+        if self._nodes.any() and not (split_at(_NEEDED) & ~self._nodes).any():
+            return False
+        self._nodes = split_at(_INCLUDED) | keep
+        # Never empty: the last node is a root.
+        self._nodes[-1] = True
+        self._coordinates = np.flatnonzero(np.repeat(self._nodes, np.diff(penalty.start)))
+        self._use(self._whole)  # The old set's arrays go before the new ones come.
+        x, basis = _restrict_basis(self._x, design.basis, self._coordinates)
+        smaller = build_design(x, basis, loss.free, self._most_dense_cells, design.squared_norms[self._coordinates])
+        self._use(Problem(smaller, _restrict_penalty(penalty, self._nodes), loss))
+        return True
+
+
+def _restrict_penalty(penalty: Penalty, nodes: Bools) -> Penalty:
+    number = np.append(np.cumsum(nodes) - 1, nodes.sum())
+    kept_before = np.append(0, np.cumsum(np.repeat(nodes, np.diff(penalty.start))))
+    start = np.append(kept_before[penalty.start[:-1][nodes]], kept_before[-1])
+    return Penalty(number[penalty.parent[nodes]], start, kept_before[penalty.first[nodes]], penalty.weight[nodes])
+
+
+def _restrict_basis(x: Sparse, basis: Basis, joins: Ints) -> tuple[Sparse, Basis]:
+    """The slots that the kept joins use, and do not themselves make, are the new features."""
+    p, left, right = x.shape[1], basis.left[joins], basis.right[joins]
+    inputs = np.setdiff1d(np.append(left, right), p + joins)
+    number = np.full(p + len(basis.left), -1)
+    number[inputs] = np.arange(len(inputs))
+    _hand_down(basis, number)
+    features = np.flatnonzero(number[:p] >= 0)
+    pattern = (features.astype(np.int32), number[features].astype(np.int32))
+    members = sparse.csr_array((np.ones(len(features)), pattern), shape=(p, len(inputs)))
+    number[p + joins] = len(inputs) + np.arange(len(joins))
+    return x @ members, Basis(number[left], number[right], basis.left_factor[joins], basis.right_factor[joins])
+
+
+@entry_point
+def _hand_down(basis: Basis, number: Ints) -> None:
+    """Give each slot's number, unless it is -1, to all the slots that were joined to make it."""
+    n_features = len(number) - len(basis.left)
+    for j in range(len(basis.left) - 1, -1, -1):
+        if number[n_features + j] >= 0:
+            number[basis.left[j]] = number[basis.right[j]] = number[n_features + j]
