@@ -89,7 +89,7 @@ def tune(
         for index in indices:
             solution = path.solve(grid[index] or np.inf)
             held_out[index, part[0], inside] = test.linear_predictor(solution)
-            worst_gap = max(worst_gap, solution.gap)
+            worst_gap = np.maximum(worst_gap, solution.gap)
         if len(parts) >= _MOST_RESIDENT:
             path.release()
         return worst_gap
@@ -99,7 +99,7 @@ def tune(
     with thread_map(jobs) as mapped:
         for first in range(0, len(grid), _STRIDE):
             indices = range(first, min(first + _STRIDE, len(grid)))
-            worst_gap = max(worst_gap, *mapped(advance, [(part, indices) for part in (None, *parts)]))
+            worst_gap = float(np.max([worst_gap, *mapped(advance, [(part, indices) for part in (None, *parts)])]))
             losses = sample_losses(regression.y, held_out[indices], regression.logistic)
             loss, error = (
                 np.append(loss, losses.mean(axis=(1, 2))),

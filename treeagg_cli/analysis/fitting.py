@@ -101,11 +101,11 @@ def _notes(model: Model, loss_by_transform: dict[str, float]) -> tuple[str, ...]
 
 def _warnings(model: Model, tuning: Tuning, validation: Validation | None, settings: Settings) -> list[str]:
     warnings = []
-    gaps = [point.gap for point in model.path]
-    if not max(*gaps, tuning.worst_fold_gap) <= settings.tol:
+    worst_gap = np.max([tuning.worst_fold_gap, *(point.gap for point in model.path)])
+    if not worst_gap <= settings.tol:
         warnings.append(
             f"NOT CONVERGED to --tol {settings.tol:g}: the duality gap is {model.point.gap:.2g} at the chosen lambda,"
-            f" and up to {max(*gaps, tuning.worst_fold_gap):.2g} on the path and in the folds. Those fits may be that"
+            f" and up to {worst_gap:.2g} on the path and in the folds. Those fits may be that"
             " far from the optimum. Raise --tol or --lambda-min-ratio."
         )
     if model.lambda_max == 0.0:

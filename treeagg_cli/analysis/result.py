@@ -13,7 +13,7 @@ from treeagg_cli.settings import Settings
 if TYPE_CHECKING:
     from treeagg_cli.analysis.stability import Stability
 
-CLEAR_GAIN = 2.0
+CLEAR_GAIN = 1.645
 """The standard errors by which a model must beat the baseline. The best of many lambdas gains a little by luck."""
 
 

@@ -31,7 +31,7 @@ def fit_one(
     distribution: Distribution,
 ) -> None:
     (outcome,), reporter = names, run.reporter
-    check_folder(run.out, fit_file_names(run.plots))
+    check_folder(run.out, fit_file_names(run.plots, stability=n_halves is not None))
     plan = _plan(inputs, names, variables, request, n_halves, run)
     if distribution.resume and (earlier := finished_summary(run.out, task_id(plan.identity, outcome))):
         for warning in earlier["warnings"]:

@@ -22,9 +22,8 @@ _DATA_FILES = (
 _PICTURE_FILES = ("tree.svg", "tree.png", "cv.svg", "report.html")
 
 
-def fit_file_names(plots: bool) -> tuple[str, ...]:
-    """Those that every fit writes. `--stability` adds `stability.tsv`."""
-    return _DATA_FILES + _PICTURE_FILES if plots else _DATA_FILES
+def fit_file_names(plots: bool, stability: bool = False) -> tuple[str, ...]:
+    return _DATA_FILES + _PICTURE_FILES * plots + ("stability.tsv",) * stability
 
 
 def data_files(result: FitResult) -> Iterator[tuple[str, Content]]:

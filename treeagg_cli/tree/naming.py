@@ -38,9 +38,10 @@ def label_nodes(tree: Tree, synonyms: list[list[str]], lineages: Sequence[Lineag
         shared.append(lineage)
         leader.append(member)
         if synonyms[node] and synonyms[node][0] != "root":
-            names.append(synonyms[node][0])
+            is_taxon = bool(lineage) and synonyms[node][0] == lineage[-1].name
+            names.append(_taxon_name(lineage) if is_taxon else synonyms[node][0])
         elif lineage and taxon_size[lineage] == sizes[node]:
-            names.append(lineage[-1].name)
+            names.append(_taxon_name(lineage))
         elif not children:
             names.append(_feature_name(tree.names[node], lineage))
         elif sizes[node] == tree.n_leaves:
@@ -58,6 +59,13 @@ def _common_start(lineages: list[Lineage]) -> Lineage:
     return lowest[:depth]
 
 
+def _taxon_name(lineage: Lineage) -> str:
+    """The last taxon's. A bare species epithet, as Greengenes and DADA2 write them, needs its genus."""
+    name, rank = lineage[-1]
+    is_epithet = rank == "species" and re.fullmatch("(s__)?[a-z][a-z/-]*", name) is not None
+    return f"{lineage[-2].name} {name}" if is_epithet and lineage[-2:][0].rank == "genus" else name
+
+
 def _short_id(feature: str) -> str:
     """Hashes are cut to eight digits. A sequence becomes the start of its MD5, which is QIIME 2's id for it."""
     if len(feature) >= 32 and re.fullmatch("[ACGTUN]+", feature):
@@ -71,16 +79,16 @@ def _spells_lineage(feature: str, lineage: Lineage) -> bool:
 
 def _feature_name(feature: str, lineage: Lineage) -> str:
     if _spells_lineage(feature, lineage):
-        return f"unclassified {lineage[-1].name}"
-    return f"{lineage[-1].name} ({_short_id(feature)})" if lineage else _short_id(feature)
+        return f"unclassified {_taxon_name(lineage)}"
+    return f"{_taxon_name(lineage)} ({_short_id(feature)})" if lineage else _short_id(feature)
 
 
 def _clade_name(shared: Lineage, member: str, member_lineage: Lineage, size: int) -> str:
     """After the taxon that holds it and its most abundant member: `f__X clade: g__Y + 11 more`."""
-    shown = member_lineage[-1].name if len(member_lineage) > len(shared) else _short_id(member)
+    shown = _taxon_name(member_lineage) if len(member_lineage) > len(shared) else _short_id(member)
     if shown == member and _spells_lineage(member, member_lineage):
         shown = "unclassified"
-    return f"{shared[-1].name + ' ' if shared else ''}clade: {shown} + {size - 1:,} more"
+    return f"{_taxon_name(shared) + ' ' if shared else ''}clade: {shown} + {size - 1:,} more"
 
 
 def _lineage_texts(tree: Tree, synonyms: list[list[str]], shared: list[Lineage]) -> tuple[str, ...]:
