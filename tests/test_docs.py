@@ -1,0 +1,83 @@
+"""The manual's commands run, its links lead somewhere, and it knows every option."""
+
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from treeagg_cli.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MAIN_JOB = ("fit", "sample_data/otu.csv", "--tree", "sample_data/tax.nwk", "--outcome", "BMI")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def by_name(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    return tmp_path
+
+
+def run_shell(script):
+    finished = subprocess.run(["bash", "-euo", "pipefail", "-c", script], capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh") + blocks(page, "python")], ids=by_name)
+def test_examples_run(page, checkout, run):
+    assert run(*MAIN_JOB, "--no-plots").code == 0
+    run_shell("".join(blocks(page, "sh")))
+    (checkout / "examples.py").write_text("".join(blocks(page, "python")), encoding="utf-8")
+    runpy.run_path("examples.py")
+
+
+def test_the_readme_shows_what_its_command_prints(checkout, run):
+    def words(text):
+        # The gap's digits depend on the processor.
+        return re.sub(r"duality gap \S+", "", text).split()
+
+    assert " ".join(MAIN_JOB) in blocks(ROOT / "README.md", "bash")[0]
+    assert words(run(*MAIN_JOB).stdout) == words(blocks(ROOT / "README.md", "text")[0])
+
+
+def test_the_slurm_script_runs_under_bash(checkout, run):
+    script = blocks(ROOT / "docs/hpc.md", "bash")[0].replace("metabolites.tsv", "sample_data/metadata.tsv")
+    script = script.replace("table.tsv", "sample_data/otu.csv --tree sample_data/tax.nwk --exclude BMI")
+    for number in (1, 2):
+        run_shell(f"export SLURM_ARRAY_TASK_ID={number} SLURM_ARRAY_TASK_COUNT=2 SLURM_CPUS_PER_TASK=1\n{script}")
+    assert run("merge", "shards/1", "shards/2", "--json", "--out", "result").json["n_outcomes"] == 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=by_name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings], file
+
+
+@pytest.mark.parametrize(("name", "command"), typer.main.get_command(app).commands.items())
+def test_every_option_is_in_the_manual(name, command):
+    reference = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
+    own_page = re.search(rf"^\| `treeagg {name}\b.*\]\(([^)#]+)", reference, re.M)[1]
+    documented = set(
+        re.findall(r"--[a-z][a-z0-9-]*", reference + (ROOT / "docs" / own_page).read_text(encoding="utf-8"))
+    )
+    assert {flag for option in command.params for flag in option.opts if flag.startswith("--")} <= documented
