@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from treeagg_cli.cli import app
+from treeagg_cli.solver.path import load_kernels
 
 
 @pytest.fixture(scope="session")
@@ -44,3 +45,9 @@ def run(capsys):
 @pytest.fixture(scope="session")
 def sample_data():
     return Path(__file__).parents[1] / "sample_data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_solver():
+    """Compile once, so that parallel workers share the result and no test sees the note about it."""
+    load_kernels()

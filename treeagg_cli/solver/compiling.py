@@ -26,6 +26,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+_MOST_ENTRY_POINTS = 30
 
 
 def kernel(function: Function) -> Function:
@@ -56,12 +57,11 @@ def cache_folder() -> Path | None:
     return None
 
 
-@contextlib.contextmanager
-def first_compilation(announce: Callable[[], None]) -> Iterator[None]:
+def compile_once(use_entry_points: Callable[[], None], announce: Callable[[], None]) -> None:
     """On a cold cache, announce the wait and let one process compile while the others queue."""
     folder = cache_folder()
     if folder is not None and (folder / "ready").exists():
-        yield
+        _use_despite_cache(use_entry_points)
         return
     announce()
     with contextlib.ExitStack() as held:
@@ -73,10 +73,19 @@ def first_compilation(announce: Callable[[], None]) -> Iterator[None]:
                 fcntl.flock(held.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX)
                 if (folder / "ready").exists():
                     held.close()
-        yield
-        if folder is not None:
+        if _use_despite_cache(use_entry_points) and folder is not None:
             with contextlib.suppress(OSError):
                 (folder / "ready").touch()
+
+
+def _use_despite_cache(use_entry_points: Callable[[], None]) -> bool:
+    """Whether all was saved. Numba raises when it cannot save a function, but keeps it, so each try gets further."""
+    for n_failures in range(_MOST_ENTRY_POINTS):
+        with contextlib.suppress(OSError):
+            use_entry_points()
+            return n_failures == 0
+    use_entry_points()
+    return False
 
 
 def _cache_bases() -> Iterator[Path]:

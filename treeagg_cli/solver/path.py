@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
 
 from treeagg_cli.arrays import Floats
-from treeagg_cli.solver.compiling import first_compilation
+from treeagg_cli.solver.compiling import compile_once
 from treeagg_cli.solver.design import MOST_DENSE_CELLS, build_design, coefficients, correlations
 from treeagg_cli.solver.fista import solve_by_fista
 from treeagg_cli.solver.iterate import Iterate, Problem, least_fusing_threshold
@@ -125,10 +125,13 @@ class Path:
 
 
 def load_kernels(announce: Callable[[], None] = lambda: None) -> None:
-    """Load the compiled solver, or compile it after calling `announce`, by using every entry point once."""
-    x = sparse.csr_array(np.eye(3))
-    tiny = Regression(x, np.ones((3, 1)), np.arange(3.0), False, *lasso_basis(np.ones(3)))
-    with first_compilation(announce):
-        path = Path(tiny, 1e-6, most_dense_cells=8)
-        path.solve(0.9 * path.lambda_max)
-        solve_by_fista(path._problem, 1.0, 1e-6, path._predict(0.1), 1.0, 1.0, 1)
+    """Load the compiled solver, or compile it after calling `announce`."""
+    compile_once(_use_entry_points, announce)
+
+
+@cache
+def _use_entry_points() -> None:
+    tiny = Regression(sparse.csr_array(np.eye(3)), np.ones((3, 1)), np.arange(3.0), False, *lasso_basis(np.ones(3)))
+    path = Path(tiny, 1e-6, most_dense_cells=8)
+    path.solve(0.9 * path.lambda_max)
+    solve_by_fista(path._problem, 1.0, 1e-6, path._predict(0.1), 1.0, 1.0, 1)
