@@ -69,3 +69,22 @@ def test_a_model_of_genera_takes_the_totals_of_a_deeper_table(inputs):
     new = read_new_samples(inputs(KRAKEN), ("d__B|g__X", "d__B|g__Y"), ())
     assert new.counts.toarray().tolist() == [[999999999, 0], [40, 10]]
     assert new.unseen.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("header", ["", "feature\tsample\n"], ids=["no header", "called sample"])
+def test_a_plain_list_of_features_and_counts(inputs, header):
+    assert read_new_samples(inputs(f"{header}c\t7\na\t1\n"), FEATURES, ()).counts.toarray().tolist() == [[1, 0, 7]]
+
+
+@pytest.mark.parametrize("separator", ["|", ";"])
+def test_a_flat_sample_stays_flat_when_the_model_lacks_some_of_its_rows(inputs, separator):
+    rows = ["k__B/o__O", "k__B/o__O/g__X", "k__B/o__O/g__X/s__one", "k__B/o__P/f__F/g__Y/s__two"]
+    order, genus, species, other = (row.replace("/", separator) for row in rows)
+    new = read_new_samples(inputs(f"id\ts1\n{order}\t9\n{genus}\t5\n{species}\t1\n"), (genus, species, other), ())
+    assert (new.counts.toarray().tolist(), new.unseen.tolist()) == ([[5, 1, 0]], [9])
+
+
+def test_a_sample_of_every_rank_is_stacked_though_all_its_parents_are_leaves(inputs):
+    features = ("d__B", "d__B;p__P", "d__B;p__P;g__X", "d__B;p__P;g__X;s__one")
+    table = "id\ts1\n" + "".join(f"{name}\t{reads}\n" for name, reads in zip(features, (10, 9, 7, 4), strict=True))
+    assert read_new_samples(inputs(table), features, ()).counts.toarray().tolist() == [[1, 2, 3, 4]]

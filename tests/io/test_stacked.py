@@ -109,3 +109,15 @@ def test_the_profile_of_one_sample(read, profile, sample):
 def test_brackens_fractions_are_not_samples(read):
     table = "name\ttaxonomy_id\ttaxonomy_lvl\tA_num\tA_frac\nX one\t5\tS\t6\t0.6\nY two\t7\tS\t4\t0.4\n"
     assert cells(read(table, tree="(X_one,Y_two);")) == {"A": {"X one": 6, "Y two": 4}}
+
+
+def test_an_old_kraken_report_keeps_its_first_row(read):
+    assert cells(read("d_Bacteria\t10\nd_Bacteria|p_X\t7\n")) == {"table": {"d_Bacteria": 3, "d_Bacteria|p_X": 7}}
+
+
+def test_many_parents_that_never_fall_short_are_totals_though_ranks_are_skipped(read):
+    rows = [
+        (f"d__B|p__{phylum}{below}", reads) for phylum in range(10) for below, reads in (("", 9), ("|c__C|g__G", 2))
+    ]
+    study = read("clade\tA\tB\tC\tD\tE\n" + "".join(name + f"\t{reads}" * 5 + "\n" for name, reads in rows))
+    assert study.counts.sum(axis=1).tolist() == [90] * 5

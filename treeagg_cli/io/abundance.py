@@ -9,7 +9,7 @@ from treeagg_cli.errors import DataError, list_some, suggest
 from treeagg_cli.io.biom import read_biom_hdf5, read_biom_json
 from treeagg_cli.io.hierarchy import is_tree_text
 from treeagg_cli.io.mothur import as_plain_table, is_shared
-from treeagg_cli.io.profiles import adapt_profile
+from treeagg_cli.io.profiles import adapt_profile, bar_plot_metadata
 from treeagg_cli.io.remarks import Remarks, count
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.sheet import open_sheet
@@ -52,8 +52,11 @@ def _read_format(source: Source, inputs: Inputs, expected: Expectations, remarks
     if is_shared(sheet):
         as_plain_table(sheet, inputs.label)
         inputs = replace(inputs, samples_in="rows")
-    elif adapt_profile(sheet, source.path, remarks):
+    elif adapt_profile(sheet, source.path, expected.features, remarks):
         inputs = replace(inputs, samples_in="columns")
+    elif appended := bar_plot_metadata(sheet.header, expected.features):
+        remarks.notes.append(f"{sheet.name}: the columns after the taxa are metadata: {list_some(appended)}.")
+        inputs, expected = replace(inputs, samples_in="rows"), replace(expected, ignored=[*expected.ignored, *appended])
     return read_text_counts(sheet, inputs, expected, remarks)
 
 

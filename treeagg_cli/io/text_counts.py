@@ -28,7 +28,8 @@ from treeagg_cli.io.request import Inputs, SamplesIn
 from treeagg_cli.io.sheet import Sheet
 from treeagg_cli.io.table import Expectations, Table
 from treeagg_cli.io.taxonomy_table import lineages_in_columns, names_taxonomy
-from treeagg_cli.io.text_table import names_ids
+from treeagg_cli.io.text_table import SAMPLE_HEADER, names_ids
+from treeagg_cli.tree.taxonomy import are_lineages
 
 _ANNOTATION = re.compile(
     r"(ncbi|clade)?[ _.]?tax(on|onomy)?[ _.]?(id|lvl)|confidence|(rep)?[ _.]?seq(uence)?|additional_species",
@@ -83,11 +84,13 @@ def read_text_counts(sheet: Sheet, inputs: Inputs, expected: Expectations, remar
     rows, columns = _find_axes(grid, id_column, samples_in, named, expected)
     samples, features = (rows, columns) if samples_in == "rows" else (columns, rows)
     _check_names(grid, samples, features, inputs, expected)
+    title = "" if id_column is None else grid.header[id_column]
+    if samples_in == "columns":
+        _require_header(sheet, title, samples, features, expected)
     sample_ids, feature_ids = samples.ids(grid, "sample"), features.ids(grid, "feature")
     counts = _abundances(grid, rows, columns, reader)
     _check_marks(sheet, reader, counts, remarks)
 
-    title = "" if id_column is None else grid.header[id_column]
     if samples_in == "rows" and not (expected.samples or names_ids(title) or title == inputs.id_column):
         _doubt_numeric_ids(grid, title, sample_ids, remarks)
 
@@ -140,8 +143,11 @@ def _find_axes(
             return True
         if name and name in known_across:
             return False
-        if column == 0 and is_row_counter(name, grid.column(0)):
+        # Each round trip through R or pandas puts one more counter before the ids.
+        if column <= (id_column or 0) and is_row_counter(name, grid.column(column)):
             return True
+        if samples_in == "columns" and SAMPLE_HEADER.fullmatch(name) and column not in worded:
+            return False
         if column in worded or (column in grid.verbatim_columns and _is_label(name)):
             return True
         # An empty column between others, or a rank that is NA throughout.
@@ -163,6 +169,17 @@ def _text_rows(grid: Grid, columns: Sequence[int]) -> set[int]:
         for row, n_words in found.items()
         if n_words == len(columns) > 1 and not all(is_missing(grid.words[column][row]) for column in columns)
     }
+
+
+def _require_header(sheet: Sheet, title: str, samples: _Axis, features: _Axis, expected: Expectations) -> None:
+    """A feature followed by numbers is a row of data, however well those numbers would do as sample ids."""
+    is_feature = are_lineages([title]) or any(title in ids for ids in expected.features)
+    numbers_follow = all(is_number(samples.labels[column]) for column in samples.data)
+    if title and is_feature and numbers_follow and title not in features.labels and not names_ids(title):
+        raise DataError(
+            f"{sheet.name}, line {sheet.header_line}: found the feature {title!r} and numbers where the header "
+            "should be. Add a first line that names the samples."
+        )
 
 
 def _doubt_numeric_ids(grid: Grid, title: str, ids: Sequence[str], remarks: Remarks) -> None:

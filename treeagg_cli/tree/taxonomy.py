@@ -17,9 +17,10 @@ _BY_POSITION = ("domain", "phylum", "class", "order", "family", "genus", "specie
 _BY_PREFIX = {rank[0]: rank for rank in _BY_POSITION} | {"k": "kingdom", "sk": "domain", "t": "strain"}
 _PREFIX = re.compile(r"(?:([a-z]{1,2})__|D_(\d+)__|([dkpcofgs]):)")
 _OTHER_SEPARATOR = re.compile(r"\.+(?=(?:[a-z]|D_\d+)?__)|,\s*(?=[a-z](?:__|:))")
+_BAR_BEFORE_RANK = re.compile(r"[a-z]_[^|]*\|[a-z]_")
 _BOOTSTRAP = re.compile(r"\s*\(\d+(?:\.\d+)?\)$")
 _UNNAMED = frozenset(
-    {"", "na", "n/a", "nan", "<na>", "#n/a", "null", "none", "-", "other", "no blast hit"}
+    {"", "na", "n/a", "nan", "<na>", "#n/a", "null", "none", "-", "other", "no blast hit", "ambiguous_taxa"}
     | {"unassigned", "unassignable", "unclassified", "unidentified", "unknown", "unknown_unclassified"}
 )
 _ABOVE_DOMAINS = frozenset({"root", "r__root", "cellular organisms", "cellular_organisms"})
@@ -28,9 +29,11 @@ _ABOVE_DOMAINS = frozenset({"root", "r__root", "cellular organisms", "cellular_o
 def split_lineage(text: str) -> list[str]:
     """The ranks as written, unnamed ones too."""
     text = text.strip().strip("\"'")
-    if ";" in text or "|" in text:
-        # Some SILVA names hold a bar, and MetaPhlAn's lineages never hold a semicolon.
-        parts = text.split(";" if ";" in text else "|")
+    # Some SILVA names hold a bar, and some of the NCBI names in Kraken's lineages hold a semicolon.
+    if ";" in text and not _BAR_BEFORE_RANK.match(text.partition(";")[0]):
+        parts = text.split(";")
+    elif "|" in text:
+        parts = text.split("|")
     else:
         parts = _OTHER_SEPARATOR.split(text) if _PREFIX.match(text) else [text]
     parts = [part.strip() for part in parts]
@@ -45,7 +48,8 @@ def are_lineages(names: Sequence[str]) -> bool:
         return False
     if 2 * sum(any(map(_PREFIX.match, parts[:2])) for parts in sample) >= len(sample):
         return True
-    tops = {_BOOTSTRAP.sub("", parts[0]).casefold() for parts in nested}
+    # Early versions of Kraken 2 write one underscore.
+    tops = {_BOOTSTRAP.sub("", parts[0]).casefold().removeprefix("d_") for parts in nested}
     shared_top = 2 * len(tops) <= len(nested) or tops <= {"bacteria", "archaea", "eukaryota", "fungi"}
     return 2 * len(nested) >= len(sample) and shared_top
 
