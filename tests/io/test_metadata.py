@@ -23,6 +23,8 @@ TABLE = "sample,a,b\ns1,1,2\ns2,3,4\ns3,5,6\n"
         ("k__A|s__B", "GCA_000123|k__A|s__B", "genome accession"),
         ("k__A|t__SGB123", "123", "SGB"),
         ("s1_profile", "s1", "_profile"),
+        ("s1.kreport2_bracken.txt", "s1", "profiler's file"),
+        ("otu1;size=12;", "otu1", ";size="),
         ("'-a", "-a", "apostrophe"),
         ("k__A; p__B", "k__A|p__B", "separators"),
         ("X7.B_profile", "7-b", "several"),
@@ -44,6 +46,7 @@ def test_fallbacks_work_both_ways_and_are_announced(ours, theirs, fallback):
         (["ab"], ["Ab", "aB"], [-1]),
         (["ab", "AB"], ["ab", "Ab"], [0, -1]),
         (["a.b"], ["a-b", "a+b"], [-1]),
+        (["s1.kraken"], ["s1.bracken"], [-1]),
         (["P1-"], ["P1+"], [-1]),
         (["k__A;g__X"], ["k__B;g__X"], [-1]),
         (["GCA_1|k__A|s__B"], ["GCA_2|k__A|s__B"], [-1]),
@@ -258,3 +261,8 @@ def test_any_table_as_text(tmp_path):
     table, file = read_text_table(str(tmp_path / "truth"), "truth")
     assert (table.header, table.rows, table.lines) == (["feature", "group"], [["01", "a"], ["2", "b"]], [2, 4])
     assert file.description == "CSV, 2 rows x 2 columns"
+
+
+def test_an_outcome_that_matches_numbered_samples_by_chance_is_not_their_ids(read):
+    with pytest.raises(DataError, match=r"only the numbers in 'score' match.*'m1'"):
+        read("sample,a,b\n1,1,2\n2,3,4\n", "score", metadata="mouse,score\nm1,2\nm2,1\n")

@@ -35,6 +35,9 @@ EXPECTED = {"s1": {"a": 1, "b": 2}, "s2": {"b": 3, "c": 4}}
         ",who,a,b,c\n1,s1,1,2,0\n2,s2,0,3,4\n",
         "#SampleID\tanalysis\nclade_name\ts1\ts2\na\t1\t0\nb\t2\t3\nc\t0\t4\n",
         "Study of mice, 2021\nid,a,b,c\ns1,1,2,0\ns2,0,3,4\n",
+        "id,a,b,c\ns1,1,2,0\ns2,0,3,4\n\nCounts are raw reads.\n* sequenced in 2021,,,\n",
+        "# Gene Family\ts1\ts2\na\t1\t0\nb\t2\t3\nc\t0\t4\n",
+        "# mice, rats, voles\ns1,s2\na,1,0\nb,2,3\nc,0,4\n",
         "sequence,OTU,s1,s2,confidence\nACGT,a,1,0,0.9\nAAGT,b,2,3,1\nACCT,c,0,4,1\n",
     ],
 )
@@ -52,6 +55,9 @@ def test_layouts(read, table):
         ("id,a,b\ns1,1,2\n,3,4\n", "line 3: the sample has no id"),
         ("id,a,b\ns1,1,-2\ns2,3,4\n", r"line 2 \('s1'\), column 3 \('b'\): '-2' is negative"),
         ("id,a,b\ns1,1,2\n\ns2,x3,4\n", r"line 4 \('s2'\), column 2 \('a'\): 'x3' is not a number"),
+        ("id,a,b\ns1,1,2\n\nthe lost mouse\ns2,3,4\n", "line 4: the row that starts with 'the lost mouse' has 1 cell"),
+        ("a,1,0\nb,2,3\nc,0,4\n", "line 1: found the feature 'a' and numbers where the header should be"),
+        ("#Compressed Format: index,count\n#1,s1\nname\ttotal\ts1\na\t3\t1,3\n", "mothur count table.*compress=f"),
         ("id,a,b\ns1,1,oops\n", "'oops' is not a number"),
         ("id,s1,s2\na,1,2\nb,x,y\n", "'x' is not a number"),
         ("id,a,b\ns1,1,1_0\ns2,3,4\n", "'1_0' is not a number"),
@@ -130,6 +136,36 @@ def test_a_table_without_sample_ids_loses_no_column(read, table):
     study = read(table, "y", tree=TREE)
     assert cells(study) == {"1": {"a": 1, "b": 2}, "2": {"a": 1, "b": 3}}
     assert study.metadata["y"] == ("7", "8")
+
+
+def test_numbered_samples_that_are_all_tips_by_chance_do_not_turn_the_table_over(read):
+    tree, rows = "((1,2),(3,4,5));", "1,2\n3,9,8\n4,7,6\n5,5,4\n6,0,1\n"
+    assert cells(read(f"#OTU ID,{rows}", tree=tree))["2"] == {"3": 8, "4": 6, "5": 4, "6": 1}
+    with pytest.raises(DataError, match="--samples-in"):
+        read(f",{rows}", tree=tree)
+
+
+def test_row_numbers_from_two_round_trips_are_not_features(read):
+    assert cells(read(",Unnamed: 0,id,a,b,c\n0,5,s1,1,2,0\n1,9,s2,0,3,4\n", tree=TREE)) == EXPECTED
+
+
+@pytest.mark.parametrize("taxa", [("k__B;p__X", "k__B;__", "Unassigned;__"), ("d__B", "d__A", "Unassigned")])
+def test_the_metadata_of_a_qiime_bar_plot_is_not_counted(read, taxa):
+    study = read(f"index,{','.join(taxa)},site,year,ph\ns1,1.0,2.0,3.0,gut,2008,\ns2,4.0,0.0,0.0,arm,2009,7\n", "site")
+    assert cells(study) == {"s1": dict(zip(taxa, (1, 2, 3), strict=True)), "s2": {taxa[0]: 4}}
+    assert study.metadata["year"] == ("2008", "2009")
+    assert "'year'" in said(study) and not study.provenance.warnings
+
+
+@pytest.mark.parametrize("taxa", [("k__B;p__X", "k__B;p__Y", "Other"), ("g__X", "g__Y", "UCG-002")])
+def test_other_tables_headed_index_keep_their_last_features(read, taxa):
+    assert read(f"index,{','.join(taxa)}\ns1,1,2,3\n").counts.sum() == 6
+
+
+def test_a_run_of_blank_lines_is_refused_long_before_the_limit_on_lines(read):
+    with pytest.raises(DataError, match="100,000 blank lines in a row"):
+        read("\n" * 100_001)
+    assert cells(read("id,a,b,c\ns1,1,2,0" + "\n" * 60_000 + "s2,0,3,4" + "\n" * 60_000, tree=TREE)) == EXPECTED
 
 
 def test_numbers_taken_as_ids_are_pointed_out(read):

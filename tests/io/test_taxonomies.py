@@ -13,6 +13,9 @@ TABLE = "sample,a,b,c\ns1,1,2,3\n"
     ("text", "expected"),
     [
         ("k__Bacteria; p__Firmicutes; c__; o__", "k__Bacteria=kingdom p__Firmicutes=phylum"),
+        ("D_0__B;D_1__F;Ambiguous_taxa;Ambiguous_taxa", "D_0__B=domain D_1__F=phylum"),
+        ("d__B|g__X|s__X_sp._A;2", "d__B=domain g__X=genus s__X_sp._A;2=species"),
+        ("d__B;g__X;s__a|b_c", "d__B=domain g__X=genus s__a|b_c=species"),
         ("d__Bacteria;p__Bacillota_A;__;__", "d__Bacteria=domain p__Bacillota_A=phylum"),
         (
             "k__B|g__[Prevotella]|s__P_copri|t__SGB1",
@@ -102,3 +105,13 @@ def test_a_plain_name_among_lineages_is_unmatched(read):
 def test_faults(read, taxonomy, message):
     with pytest.raises(DataError, match=message):
         read(TABLE, tree=taxonomy)
+
+
+def test_the_rank_names_of_the_rdp_classifier_are_not_taxa(read):
+    rows = [f"{otu}\t\tBacteria\tdomain\t1.0\t{phylum}\tphylum\t0.9\n" for otu, phylum in ("aX", "bX", "cY")]
+    assert shape(read(TABLE, tree="".join(rows)).tree) == "((a,b)X,(c)Y)Bacteria"
+
+
+def test_a_list_of_parents_is_not_taken_for_a_single_rank(read):
+    with pytest.raises(DataError, match="lists each node's parent"):
+        read(TABLE, tree="child,parent\na,X\nb,Y\nc,root\nX,Y\nY,root\n")

@@ -19,6 +19,10 @@ _SGB = re.compile(r"(?:(?:^|t__)SGB|^)(\d+)(?:_group)?$")
 _RANK_SEPARATOR = re.compile(r"\s*[;|]\s*")
 _RANK_PREFIX = re.compile(r"^[a-z]__")
 _PROFILE_SUFFIX = re.compile(r"[_.](taxonomic_|metaphlan_)?profiled?(\.txt|\.tsv)?$")
+_FILE_SUFFIXES = re.compile(
+    r"([_.](k2?report2?|report|kraken2?|k2|bracken|species|genus|mpa|metaphlan\d?|bugs_list|txt|tsv))+$"
+)
+_SIZE_ANNOTATION = re.compile(r";size=\d+;?$")
 _SAMPLED_IDS = 500
 
 
@@ -72,6 +76,12 @@ _FALLBACKS = (
     ),
     _Fallback("MetaPhlAn's SGB prefix", _sgb_number),
     _Fallback("a _profile suffix", lambda name: _PROFILE_SUFFIX.sub("", name)),
+    _Fallback(
+        "the suffix of a profiler's file",
+        lambda name: _FILE_SUFFIXES.sub("", name),
+        lambda *pair: not all(map(_FILE_SUFFIXES.search, pair)),
+    ),
+    _Fallback("a ;size= annotation", lambda name: _SIZE_ANNOTATION.sub("", name)),
     _Fallback("the separators of a lineage", lambda name: _RANK_SEPARATOR.sub(";", name).rstrip(";")),
     _Fallback(
         "several changes of spelling at once",

@@ -13,7 +13,10 @@ from treeagg_cli.io.taxonomy_table import names_taxonomy, rank_columns
 from treeagg_cli.io.text_table import FEATURE_HEADER, SAMPLE_HEADER, names_ids
 from treeagg_cli.tree.taxonomy import are_lineages, has_rank_prefix
 
+_COUNTER_TITLE = re.compile(r"|index|no\.?|(x|unnamed: 0)(\.\d)*|\.\.\.\d", re.I)
 _FEATURE_NAME = re.compile(r"(z?otu|asv|sv|denovo)[ _.-]?\d+|[ACGT]{30,}|[0-9a-f]{32}", re.I)
+_CHANCE_OVERLAP = 0.1
+"""Ids fit both ways if each axis has this share of its ids in each of the other files."""
 
 
 def find_id_column(grid: Grid, expected: Expectations, requested: str | None) -> int | None:
@@ -67,32 +70,44 @@ def row_labels(grid: Grid, id_column: int | None) -> list[str]:
 
 def is_row_counter(title: str, cells: Sequence[str]) -> bool:
     """Whether this is the column of row numbers that R and pandas write unless told not to."""
-    untitled = title.lower() in ("", "x", "index", "unnamed: 0", "...1", "no", "no.")
-    return untitled and all(cell.isdecimal() for cell in cells)
+    return _COUNTER_TITLE.fullmatch(title) is not None and all(cell.isdecimal() for cell in cells)
 
 
 def find_orientation(grid: Grid, id_column: int, expected: Expectations) -> SamplesIn:
-    """Use the first kind of evidence that points one way."""
+    """Use the first kind of evidence that points one way. Ids come first, unless they fit both ways."""
     down = grid.column(id_column)
     across = [name for column, name in enumerate(grid.header) if column != id_column]
     corner = grid.header[id_column]
     features_across, features_down = shares_known([across, down], expected.features)
     samples_across, samples_down = shares_known([across, down], expected.samples)
     variables = set(expected.variables)
-    evidence_for_rows_and_columns = (
-        (features_across + samples_down, features_down + samples_across),
+    by_ids = (features_across + samples_down, features_down + samples_across)
+    by_names = [
         (not variables.isdisjoint(across), not variables.isdisjoint(down)),
         (are_lineages(across), are_lineages(down)),
         (False, any(names_taxonomy(grid.header[column]) for column in grid.text_columns())),
         (_look_like_features(across), _look_like_features(down)),
         (bool(SAMPLE_HEADER.fullmatch(corner)), bool(FEATURE_HEADER.fullmatch(corner))),
-    )
-    for rows, columns in evidence_for_rows_and_columns:
-        if abs(rows - columns) > 0.15 * max(rows, columns):
-            return "rows" if rows > columns else "columns"
+    ]
+    overlaps = [features_across, features_down] * bool(expected.features)
+    overlaps += [samples_across, samples_down] * bool(expected.samples)
+    verdicts = [_verdict(*evidence) for evidence in by_names]
+    if min(overlaps, default=0.0) < _CHANCE_OVERLAP:
+        verdicts.insert(0, _verdict(*by_ids))
+    else:
+        # Samples numbered 1 to 9 are all among OTUs numbered 1 to 900: a share alone would turn the table over.
+        n_matched = (
+            features_across * len(across) + samples_down * len(down),
+            features_down * len(down) + samples_across * len(across),
+        )
+        if _verdict(*n_matched) in (None, _verdict(*by_ids)):
+            verdicts.append(_verdict(*by_ids))
+    for verdict in verdicts:
+        if verdict is not None:
+            return verdict
     known = [ids for lists in (expected.features, expected.samples) for ids in lists[:1]]
     sides = f"Its rows are {list_some(down, 3)}; its columns are {list_some(across, 3)}."
-    if known and not any(evidence_for_rows_and_columns[0]):
+    if known and not any(by_ids):
         others = " and ".join(list_some(filter(None, ids), 3) for ids in known)
         raise DataError(
             f"No id of {grid.name} is among those expected ({others}). {sides} "
@@ -102,6 +117,12 @@ def find_orientation(grid: Grid, id_column: int, expected: Expectations) -> Samp
         f"Cannot tell whether the samples of {grid.name} are its rows or its columns. {sides} "
         "Say which with --samples-in rows or --samples-in columns."
     )
+
+
+def _verdict(for_rows: float, for_columns: float) -> SamplesIn | None:
+    if abs(for_rows - for_columns) <= 0.15 * max(for_rows, for_columns):
+        return None
+    return "rows" if for_rows > for_columns else "columns"
 
 
 def _look_like_features(names: Sequence[str]) -> bool:

@@ -43,7 +43,7 @@ class SampleTable:
 
     def join(self, samples: Sequence[str], source: str, used: Sequence[str], remarks: Remarks) -> Joined:
         """`used` are the columns that must not be ambiguous."""
-        position = self._find_ids(samples, remarks) if self.id_column is None else self.id_column
+        position = self._find_ids(samples, used, remarks) if self.id_column is None else self.id_column
         table = self.table.unless_headerless(position, samples)
         if table is not self.table:
             remarks.notes.append(f"{table.name} has no header, so its columns are {list_some(table.header, 3)}.")
@@ -76,7 +76,7 @@ class SampleTable:
             [ids[row] for row in named if row not in matched],
         )
 
-    def _find_ids(self, samples: Sequence[str], remarks: Remarks) -> int:
+    def _find_ids(self, samples: Sequence[str], used: Sequence[str], remarks: Remarks) -> int:
         table = self.table
         shares = table.id_shares(samples)
         position = table.best_id_column(shares)
@@ -86,7 +86,14 @@ class SampleTable:
             for other, share in shares.items()
             if share >= shares[position] > 0 and table.id_columns[other] != ids
         ]
-        if rivals and not (title and names_ids(title)):
+        is_named = bool(title) and names_ids(title)
+        if position and title in used and not is_named and shares[position] and all(map(is_number, ids)):
+            raise DataError(
+                f"{table.name}: only the numbers in {title!r} match the sample ids ({list_some(samples, 3)}), "
+                f"perhaps by chance; the first column has {list_some(table.column(0), 3)}. "
+                "Check that the files belong together, or confirm with --id-column."
+            )
+        if rivals and not is_named:
             remarks.warnings.append(
                 f"{table.name}: the sample ids were taken from column {position + 1} ({title!r}), but "
                 f"{list_some(rivals)} would match too. Choose with --id-column."

@@ -1,8 +1,8 @@
 """A header and rows of one width, out of delimited text or a worksheet as people leave them.
 
-Blank rows and margins, titles above the header, `#` comments, repeats of the header and stray `WARNING:`
-lines are passed over. The header itself may start with `#` (`#OTU ID`, `#SampleID`), or be one cell short,
-as R writes it. Any other row of the wrong width is an error.
+Blank rows and margins, titles above the header, footnotes, `#` comments, repeats of the header and stray
+`WARNING:` lines are passed over. The header itself may start with `#` (`#OTU ID`, `#SampleID`), or be one cell
+short, as R writes it. Any other row of the wrong width is an error.
 """
 
 from __future__ import annotations
@@ -98,10 +98,25 @@ class Sheet:
             self._remarks.notes.append(f"{self.name}: skipped {shown} above the header.")
         return hashed[-1] if hashed else position
 
+    def _without_footnotes(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """A footnote is a phrase on its own, after a blank line and after the last row."""
+        held: list[Row] = []
+        previous = self.header_line
+        for row in rows:
+            if (held or row.line > previous + 1) and _is_phrase(row):
+                held.append(row)
+                continue
+            yield from held
+            yield row
+            held, previous = [], row.line
+        if held:
+            shown = list_some((" ".join(row.cells).strip() for row in held), 2)
+            self._remarks.notes.append(f"{self.name}: skipped {shown} below the table.")
+
     def _even_rows(self, rows: Iterator[Row], header: list[str], raw_header: list[str], margin: int) -> Iterator[Row]:
         width, optional = len(header), header[-1] == _OPTIONAL_LAST_COLUMN
         commented_out = []
-        for row in rows:
+        for row in self._without_footnotes(rows):
             line, cells = row
             if _is_comment(row):
                 if cells[0].strip().lower() == "#q2:types":
@@ -158,6 +173,10 @@ def _filled(row: Row) -> int:
     return sum(map(bool, map(str.strip, row.cells)))
 
 
+def _is_phrase(row: Row) -> bool:
+    return _filled(row) == 1 and len(" ".join(row.cells).split()) > 2 and not _is_comment(row)
+
+
 def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells[1:50]))
 
@@ -169,7 +188,10 @@ def _could_head(comment: Row, row: Row, *, first_candidate: bool) -> bool:
         return False
     if _HASHED_HEADER.fullmatch(comment.cells[0].strip()):
         return True
-    is_prose = comment.cells[0].lower().startswith(("# ", "##", "#q2:"))
+    # HUMAnN heads its tables `# Pathway`. Prose has a space after each comma, and no row of numbers under it.
+    heads_numbers = all(map(is_number, row.cells[1:50])) and not comment.cells[1].startswith(" ")
+    start = comment.cells[0].lower()
+    is_prose = start.startswith(("##", "#q2:")) or (start.startswith("# ") and not (row.cells[0] and heads_numbers))
     return first_candidate and _filled(comment) == len(row.cells) and not is_prose and not row_is_header
 
 

@@ -31,6 +31,7 @@ _RANK_ORDER = (
 )
 _LINEAGE_HEADER = re.compile(r"#?\s?(consensus|full)?[ _.]?(taxonomy|taxon|lineage)", re.I)
 _NUMBERED_RANK = re.compile(r"(?:rank|level|ta|tax|taxonomy|l)[ _.]?(\d{1,2})", re.I)
+_PARENT_HEADER = re.compile(r"parent([ _.]?(id|name|node))?", re.I)
 _RANK_LEAD = re.compile(r"^tax(onomy)?[._ ]")
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}", re.I)
 
@@ -125,8 +126,17 @@ class TaxonomyTable:
 
     def _from_untitled_ranks(self, columns: Mapping[str, Sequence[str]], ids: Sequence[str]) -> list[Lineage]:
         def holds_names(cells: Sequence[str]) -> bool:
-            return any(not (is_missing(cell) or is_number(cell) or _SEQUENCE.fullmatch(cell)) for cell in cells)
+            # The RDP classifier follows each taxon with the name of its rank and a confidence.
+            return not all(
+                is_missing(cell) or is_number(cell) or _SEQUENCE.fullmatch(cell) or cell in _RANK_ORDER
+                for cell in cells
+            )
 
+        if any(map(_PARENT_HEADER.fullmatch, columns)):
+            raise DataError(
+                f"{self.table.name} lists each node's parent. Give the tree as Newick, "
+                "or as a taxonomy with each feature's whole lineage."
+            )
         ranks = [column for column, cells in columns.items() if holds_names(cells)]
         if not ranks and are_lineages(ids):
             return parse_lineages(ids)

@@ -38,13 +38,17 @@ def read_lines(source: Source, encoding: str | None, remarks: Remarks) -> Iterat
     _check_encoding(encoding)
     wide = _wide_encoding(source.head)
     text = io.TextIOWrapper(source.stream, wide or "utf-8", "strict" if wide else "surrogateescape")
-    number, warned = 0, False
+    number, last_filled, warned = 0, 0, False
     try:
         while line := text.readline(limits.LINE_CHARACTERS + 1):
             number += 1
             if number > limits.LINES or len(line) > limits.LINE_CHARACTERS:
                 limits.enforce(number, limits.LINES, source.name, "lines")
                 limits.enforce(len(line), limits.LINE_CHARACTERS, source.name, "characters in one line")
+            if line != "\n":
+                last_filled = number
+            elif number - last_filled > limits.BLANK_LINES_IN_A_ROW:
+                limits.enforce(number - last_filled, limits.BLANK_LINES_IN_A_ROW, source.name, "blank lines in a row")
             if "\0" in line:
                 raise DataError(
                     f"{source.name}, line {number}: binary data (a NUL byte) where text was expected. "
