@@ -2,7 +2,7 @@
 
     python benchmarks/inference.py calibration --runs 250
     python benchmarks/inference.py defaults --runs 60
-    python benchmarks/inference.py subjects --runs 100
+    python benchmarks/inference.py subjects --runs 200
     python benchmarks/inference.py leverage --runs 500
 
 docs/inference.md describes the simulations and holds the tables that these print.
