@@ -25,6 +25,7 @@ TABLE = "sample,a,b\ns1,1,2\ns2,3,4\ns3,5,6\n"
         ("s1_profile", "s1", "_profile"),
         ("s1.kreport2_bracken.txt", "s1", "profiler's file"),
         ("otu1;size=12;", "otu1", ";size="),
+        ("GCF_001.1", "RS_GCF_001.1", "GTDB"),
         ("'-a", "-a", "apostrophe"),
         ("k__A; p__B", "k__A|p__B", "separators"),
         ("X7.B_profile", "7-b", "several"),
@@ -266,3 +267,7 @@ def test_any_table_as_text(tmp_path):
 def test_an_outcome_that_matches_numbered_samples_by_chance_is_not_their_ids(read):
     with pytest.raises(DataError, match=r"only the numbers in 'score' match.*'m1'"):
         read("sample,a,b\n1,1,2\n2,3,4\n", "score", metadata="mouse,score\nm1,2\nm2,1\n")
+
+
+def test_one_column_as_write_table_saves_it(read):
+    assert read(TABLE, "y", metadata='"y"\n"s1" 4\n"s2" 5\n"s3" 6\n').metadata["y"] == ("4", "5", "6")

@@ -244,6 +244,15 @@ def test_old_excel(read):
     assert study.metadata["ill"] == ("True", "False")
 
 
+@pytest.mark.parametrize("files", [{"tree": TREE}, {"metadata": "id,y\ns1,1\ns2,2\n"}])
+def test_biom_with_its_samples_in_rows(read, files):
+    rows, columns = ([{"id": name} for name in names] for names in (("s1", "s2"), "abc"))
+    document = {"matrix_type": "dense", "rows": rows, "columns": columns, "data": [[1, 2, 0], [0, 3, 4]]}
+    study = read(json.dumps(document), **files)
+    assert cells(study) == EXPECTED
+    assert "transposed" in said(study)
+
+
 def test_biom_as_r_writes_it(read):
     rows = {"1": {"id": "a", "metadata": ["Bacteria", "Bacillota"]}, "2": {"id": "b", "metadata": None}}
     study = read(json.dumps({"rows": rows, "columns": [{"id": 7}], "data": [[1], [2]], "matrix_type": "dense"}))

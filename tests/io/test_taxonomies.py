@@ -16,6 +16,9 @@ TABLE = "sample,a,b,c\ns1,1,2,3\n"
         ("D_0__B;D_1__F;Ambiguous_taxa;Ambiguous_taxa", "D_0__B=domain D_1__F=phylum"),
         ("d__B|g__X|s__X_sp._A;2", "d__B=domain g__X=genus s__X_sp._A;2=species"),
         ("d__B;g__X;s__a|b_c", "d__B=domain g__X=genus s__a|b_c=species"),
+        ("['k__B', 'g__[Prevotella]', 's__']", "k__B=kingdom g__[Prevotella]=genus"),
+        ("k__B p__F g__X", "k__B=kingdom p__F=phylum g__X=genus"),
+        ("tax=d:B,p:F;", "d:B=domain p:F=phylum"),
         ("d__Bacteria;p__Bacillota_A;__;__", "d__Bacteria=domain p__Bacillota_A=phylum"),
         (
             "k__B|g__[Prevotella]|s__P_copri|t__SGB1",
@@ -115,3 +118,8 @@ def test_the_rank_names_of_the_rdp_classifier_are_not_taxa(read):
 def test_a_list_of_parents_is_not_taken_for_a_single_rank(read):
     with pytest.raises(DataError, match="lists each node's parent"):
         read(TABLE, tree="child,parent\na,X\nb,Y\nc,root\nX,Y\nY,root\n")
+
+
+def test_lineages_with_an_unknown_separator_are_pointed_out(read):
+    assert "'B/F/X' was read as a single taxon" in warned(read(TABLE, tree="id,taxonomy\na,B/F/X\nb,B/F/Y\nc,B/G/Z\n"))
+    assert not warned(read(TABLE, tree="id,genus\na,Escherichia/Shigella\nb,Escherichia/Shigella\nc,Blautia\n"))

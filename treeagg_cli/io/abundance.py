@@ -4,10 +4,12 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from treeagg_cli.errors import DataError, list_some, suggest
 from treeagg_cli.io.biom import read_biom_hdf5, read_biom_json
 from treeagg_cli.io.hierarchy import is_tree_text
+from treeagg_cli.io.ids import shares_known
 from treeagg_cli.io.mothur import as_plain_table, is_shared
 from treeagg_cli.io.profiles import adapt_profile, bar_plot_metadata
 from treeagg_cli.io.remarks import Remarks, count
@@ -40,12 +42,12 @@ def read_table(inputs: Inputs, expected: Expectations, remarks: Remarks, *, for_
 
 def _read_format(source: Source, inputs: Inputs, expected: Expectations, remarks: Remarks) -> Table:
     if source.kind == "hdf5":
-        return _set_aside(read_biom_hdf5(source.read_all(), source.name), inputs, expected)
+        return _adapt_biom(read_biom_hdf5(source.read_all(), source.name), inputs, expected, remarks)
     lines = None
     if source.kind == "text":
         start, lines = peek_content(read_lines(source, inputs.encoding, remarks))
         if start.startswith("{"):
-            return _set_aside(read_biom_json(join_lines(lines, source.name), source.name), inputs, expected)
+            return _adapt_biom(read_biom_json(join_lines(lines, source.name), source.name), inputs, expected, remarks)
         if is_tree_text(start) and (start.endswith(";") or start.startswith(("((", "#"))):
             raise DataError(f"{source.name} is a tree. Give the abundance table first, and this with --tree.")
     sheet = open_sheet(source, remarks, inputs.encoding, inputs.sheet, lines)
@@ -60,8 +62,11 @@ def _read_format(source: Source, inputs: Inputs, expected: Expectations, remarks
     return read_text_counts(sheet, inputs, expected, remarks)
 
 
-def _set_aside(table: Table, inputs: Inputs, expected: Expectations) -> Table:
-    """Apply `--exclude` to a format that has no text columns."""
+def _adapt_biom(table: Table, inputs: Inputs, expected: Expectations, remarks: Remarks) -> Table:
+    """Do for BIOM what the reader of text does as it goes: settle the orientation, and apply `--exclude`."""
+    if _is_transposed(table, expected):
+        remarks.notes.append(f"{table.name} has its samples where BIOM has features, so it was transposed.")
+        table = replace(table, samples=table.features, features=table.samples, counts=csr_array(table.counts.T))
     for name in inputs.exclude:
         if name not in table.features and name not in table.metadata and name not in expected.ignored:
             raise DataError(f"--exclude: {table.name} has no feature {name!r}. {suggest(name, table.features)}")
@@ -75,6 +80,17 @@ def _set_aside(table: Table, inputs: Inputs, expected: Expectations) -> Table:
     if not keep.any():
         raise DataError(f"{table.name} has no features besides {list_some(table.features)}, which are excluded.")
     return replace(table, metadata=variables | table.metadata).keep_features(keep)
+
+
+def _is_transposed(table: Table, expected: Expectations) -> bool:
+    """R's `make_biom` writes a DADA2 table as it stands, with the samples in rows."""
+    if table.lineages or table.metadata:
+        return False
+    if expected.features:
+        upright, turned = shares_known([table.features, table.samples], expected.features)
+    else:
+        upright, turned = shares_known([table.samples, table.features], expected.samples)
+    return upright == 0 and turned > 0.5
 
 
 def _without_totals(table: Table, remarks: Remarks) -> Table:

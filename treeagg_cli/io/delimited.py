@@ -69,8 +69,10 @@ def _choose_separator(lines: list[str]) -> str:
     def evenness(separator: str) -> float:
         widths = Counter(len(row.cells) for row in _records(data, separator))
         commented = {len(line.split(separator)) for line in lines if line.startswith("#")}
+        # R's header is one cell short. A header of one cell counts only if it is quoted, as R quotes it.
+        narrowest = 2 if data and data[0].startswith('"') else 3
         scores = [
-            found + (0.5 if width in commented or (width > 2 and widths[width - 1]) else 0)
+            found + (0.5 if width in commented or (width >= narrowest and widths[width - 1]) else 0)
             for width, found in widths.items()
             if width > 1
         ]

@@ -15,6 +15,7 @@ from treeagg_cli.io.remarks import count
 _NOT_IN_R_NAMES = re.compile(r"[^\w.]")
 _R_NAME_START = re.compile(r"[^\W\d_]|\.(?!\d)")
 _GENOME_PREFIX = re.compile(r"^GC[AF]_[\d.]+\|")
+_GTDB_PREFIX = re.compile(r"^(RS|GB)_(?=GC[AF]_)")
 _SGB = re.compile(r"(?:(?:^|t__)SGB|^)(\d+)(?:_group)?$")
 _RANK_SEPARATOR = re.compile(r"\s*[;|]\s*")
 _RANK_PREFIX = re.compile(r"^[a-z]__")
@@ -74,6 +75,7 @@ _FALLBACKS = (
         lambda name: _GENOME_PREFIX.sub("", name),
         lambda *pair: not all(map(_GENOME_PREFIX.match, pair)),
     ),
+    _Fallback("GTDB's RS_ or GB_ prefix", lambda name: _GTDB_PREFIX.sub("", name)),
     _Fallback("MetaPhlAn's SGB prefix", _sgb_number),
     _Fallback("a _profile suffix", lambda name: _PROFILE_SUFFIX.sub("", name)),
     _Fallback(

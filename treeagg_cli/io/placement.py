@@ -85,6 +85,7 @@ def place_features(
         leaves = [*lineages, *_settle_unmatched(features, missing, name, unmatched, remarks)]
         tree = tree_from_lineages(leaves, [lineages.get(leaf, ()) for leaf in leaves])
         _remark_on_spelling(tree, name, remarks)
+        _remark_on_unsplit(list(lineages.values()), name, remarks)
     return Placement(tree, tuple(lineages.get(leaf, ()) for leaf in tree.leaf_names), tuple(missing))
 
 
@@ -191,6 +192,18 @@ def _remark_on_spelling(tree: Tree, name: str, remarks: Remarks) -> None:
                 f"In {name}, {other!r} and {taxon!r} are two taxa. If they are one, spell them alike."
             )
             return
+
+
+def _remark_on_unsplit(lineages: Sequence[Lineage], name: str, remarks: Remarks) -> None:
+    if any(len(lineage) > 1 for lineage in lineages):
+        return
+    taxa = [taxon.name for lineage in lineages for taxon in lineage]
+    unsplit = [taxon for taxon in taxa if any(taxon.count(mark) > 1 for mark in (",", "/", ":", ">", "__"))]
+    if 2 * len(unsplit) > len(taxa):
+        remarks.warnings.append(
+            f"In {name}, {list_some(unsplit[:1])} was read as a single taxon. "
+            "If it is a lineage, separate its ranks with semicolons."
+        )
 
 
 def _lineages_on_tree(tree: Tree, nodes: Mapping[str, int]) -> dict[str, Lineage]:

@@ -16,7 +16,8 @@ from treeagg_cli.tree.tree import Tree
 _BY_POSITION = ("domain", "phylum", "class", "order", "family", "genus", "species")
 _BY_PREFIX = {rank[0]: rank for rank in _BY_POSITION} | {"k": "kingdom", "sk": "domain", "t": "strain"}
 _PREFIX = re.compile(r"(?:([a-z]{1,2})__|D_(\d+)__|([dkpcofgs]):)")
-_OTHER_SEPARATOR = re.compile(r"\.+(?=(?:[a-z]|D_\d+)?__)|,\s*(?=[a-z](?:__|:))")
+_OTHER_SEPARATOR = re.compile(r"\.+(?=(?:[a-z]|D_\d+)?__)|,\s*(?=[a-z](?:__|:))|\s+(?=[a-z]__)")
+_QUOTED = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 _BAR_BEFORE_RANK = re.compile(r"[a-z]_[^|]*\|[a-z]_")
 _BOOTSTRAP = re.compile(r"\s*\(\d+(?:\.\d+)?\)$")
 _UNNAMED = frozenset(
@@ -28,7 +29,13 @@ _ABOVE_DOMAINS = frozenset({"root", "r__root", "cellular organisms", "cellular_o
 
 def split_lineage(text: str) -> list[str]:
     """The ranks as written, unnamed ones too."""
-    text = text.strip().strip("\"'")
+    text = text.strip()
+    if text.startswith(("['", '["')) and text.endswith("]"):
+        # BIOM's list of ranks, as Python prints it.
+        return [single or double for single, double in _QUOTED.findall(text)] or [""]
+    text = text.strip("\"'")
+    if text.startswith("tax="):
+        text = text.removeprefix("tax=").removesuffix(";")
     # Some SILVA names hold a bar, and some of the NCBI names in Kraken's lineages hold a semicolon.
     if ";" in text and not _BAR_BEFORE_RANK.match(text.partition(";")[0]):
         parts = text.split(";")
