@@ -17,7 +17,9 @@ PATIENCE = 180
 
 def start(*arguments, **options):
     command = [sys.executable, "-m", "treeagg_cli", *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, process_group=0, **options
+    )
 
 
 def wait_for_tasks(folder, count):
@@ -43,7 +45,8 @@ def test_resume_after_a_signal(run, commands, expected, results, tmp_path, name,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     wait_for_tasks(tmp_path, 2)
-    process.send_signal(stop)
+    # A terminal sends Ctrl-C to the workers too.
+    (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
     # This returns only when the workers, which share the pipe, are gone too.
     _, errors = process.communicate(timeout=PATIENCE)
     assert (process.returncode, "Traceback" in errors) == (code, False), errors

@@ -1,6 +1,5 @@
 """One study, many outcomes: a task and a result folder for each."""
 
-import threading
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,9 +18,6 @@ from treeagg_cli.output.summary import RunRecord, fit_summary
 from treeagg_cli.parallel import Progress, no_progress
 from treeagg_cli.settings import Settings
 from treeagg_cli.solver.path import load_kernels
-
-_drawing = threading.Lock()
-"""Matplotlib's settings are global, and a Dask worker may run several tasks at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +58,7 @@ def outcome_task(plan: FitPlan, outcome: str) -> Fitted:
     """Whatever is wrong with one outcome goes into its row, and the others go on."""
     try:
         result, record = fit_outcome(plan, outcome)
-        with _drawing:
-            files = {name: b"".join(encoded(content)) for name, content in fit_files(result, record, plan.plots)}
+        files = {name: b"".join(encoded(content)) for name, content in fit_files(result, record, plan.plots)}
     except Exception as error:
         return Fitted({"status": "failed", "error": describe_error(error)}, {})
     summary, groups = fit_summary(result, record), result.model.groups

@@ -1,5 +1,6 @@
 """Run independent tasks here, on local processes, or on a Dask cluster. The results are the same."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -8,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from itertools import islice
+from multiprocessing import active_children, resource_tracker
 from typing import Any, TypeVar
 
 from treeagg_cli.errors import DataError, UsageError
@@ -54,12 +56,14 @@ def _on_processes(
 ) -> Iterator[tuple[Item, Result]]:
     from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
+    other_children = set(active_children())
     pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(shared, os.getpid()))
     waiting, running = iter(items), dict[Any, Item]()
     try:
         while True:
             for item in islice(waiting, _QUEUED_PER_WORKER * jobs - len(running)):
-                running[pool.submit(_call_in_worker, function, item)] = item
+                with _interrupt_held_back():
+                    running[pool.submit(_call_in_worker, function, item)] = item
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -69,14 +73,30 @@ def _on_processes(
             "A worker process was killed, most likely for lack of memory. Run again with --resume and fewer --jobs."
         ) from error
     finally:
-        pool.shutdown(kill_workers=bool(running))
+        # The pool's own `kill_workers` races with tasks that it has not handed out yet.
+        for worker in set(active_children()) - other_children if running else ():
+            worker.terminate()
+        pool.shutdown()
+
+
+@contextlib.contextmanager
+def _interrupt_held_back() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group. Workers started in this block never see it, so only the parent reacts."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Python's tracker lifts the mask when it starts, so it has to start first.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(shared: Any, parent: int) -> None:
     global _shared_in_worker
     _shared_in_worker = shared
-    # Ctrl-C reaches the whole process group, and the parent alone deals with it.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_when_orphaned, args=(parent,), daemon=True).start()
 
 

@@ -27,11 +27,11 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (fit.fit, infer.infer, check.check, predict.predict, aggregate.aggregate, plot.plot):
-    app.command(no_args_is_help=True)(command)
-app.command(no_args_is_help=True)(evaluate.evaluate)
-app.command()(simulate.simulate)
-app.command(no_args_is_help=True)(merge.merge)
+for command in (
+    fit.fit, check.check, infer.infer, evaluate.evaluate, predict.predict, aggregate.aggregate, plot.plot,
+    simulate.simulate, merge.merge,
+):  # fmt: skip
+    app.command(no_args_is_help=command is not simulate.simulate)(command)
 
 
 @app.callback()
