@@ -60,6 +60,8 @@ class Provenance:
     n_unmatched_features: int = 0
     other_columns: tuple[str, ...] = ()
     """Names that the user gave for columns that are not features."""
+    stacked: bool | None = None
+    """Whether the table's higher ranks were totals. None if no lineage in it continues another."""
 
     def adding(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Provenance:
         return replace(self, notes=self.notes + notes, warnings=self.warnings + warnings)

@@ -86,6 +86,10 @@ class Model:
     """Of the training samples, to notice a table in other units."""
     other_columns: tuple[str, ...] = ()
     """Columns of the training table that were not features."""
+    stacked: bool | None = None
+    """Whether the training table's higher ranks were totals, if it had any."""
+    beats_baseline: bool | None = None
+    """At the lambda that cross-validation chose. None without cross-validation."""
 
     @property
     def features(self) -> tuple[str, ...]:

@@ -97,3 +97,14 @@ def test_a_damaged_model_is_refused(run, tmp_path, damage, message):
     finished = run("predict", tmp_path, FIXTURES / "model-samples.tsv")
     assert (finished.code, finished.stdout) == (1, "")
     assert message in finished.stderr
+
+
+@pytest.mark.parametrize(("stacked", "total"), [("no", 22), ("yes", 13)])
+def test_one_ambiguous_sample_is_read_as_the_training_table_was(run, tmp_path, stacked, total):
+    header = "id\ty\tk__B\tk__B|p__F\tk__B|p__P\n"
+    rows = [f"s{row}\t{row}\t{20 + row}\t{row % 4 + 1}\t{row % 3 + 1}\n" for row in range(8)]
+    (tmp_path / "old.tsv").write_text(header + "".join(rows))
+    (tmp_path / "new.tsv").write_text(header + "new\t0\t13\t5\t4\n")
+    options = ("-y", "y", "--stacked", stacked, "--lambda", 1, "--no-plots", "-o", tmp_path / "out")
+    assert run("fit", tmp_path / "old.tsv", *options).code == 0
+    assert frame(run("aggregate", tmp_path / "out", tmp_path / "new.tsv", "--scale", "counts")).sum().sum() == total

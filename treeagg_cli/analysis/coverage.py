@@ -21,6 +21,8 @@ def describe_coverage(model: Model, new: NewSamples) -> Provenance:
     notes, warnings = list[str](), list[str]()
     if shares.any():
         unseen += f" (at most {shares.max():.1%}, in {new.samples[np.argmax(shares)]!r}). They are left out"
+    else:
+        unseen = "None of the abundance is in features that the model has never seen"
     (warnings if shares.max() > _MUCH_UNSEEN else notes).append(f"{unseen}.")
 
     if model.transform.is_compositional and not known.all():

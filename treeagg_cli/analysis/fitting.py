@@ -45,6 +45,8 @@ def fit(dataset: Dataset, settings: Settings, jobs: int = 1, progress: Progress 
             baseline_loss=validation.baseline_loss if validation else np.nan,
             median_depth=float(np.median(dataset.counts.sum(axis=1))),
             other_columns=dataset.provenance.other_columns,
+            stacked=dataset.provenance.stacked,
+            beats_baseline=validation.beats_baseline if validation else None,
         )
         warnings = (*formulation.warnings, *_warnings(model, tuning, validation, settings))
         dataset = dataset.noting(_notes(model, losses), warnings)

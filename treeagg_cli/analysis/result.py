@@ -36,7 +36,7 @@ class Validation:
 
     @property
     def beats_baseline(self) -> bool:
-        return self.baseline_loss - self.loss > max(CLEAR_GAIN * self.gain_standard_error, 1e-9 * self.loss)
+        return bool(self.baseline_loss - self.loss > max(CLEAR_GAIN * self.gain_standard_error, 1e-9 * self.loss))
 
     def verdict(self, outcome: str, has_covariates: bool) -> str:
         baseline = "the covariates alone" if has_covariates else "the baseline without features"

@@ -16,6 +16,8 @@ def load_model_and_samples(
     if location == "-" and "-" in (inputs.table, inputs.metadata):
         raise UsageError("Only one input can be standard input. Give MODEL as a path.")
     model = read_model(location)
-    new = read_new_samples(inputs, model.features, model.covariates if with_covariates else (), model.other_columns)
+    new = read_new_samples(
+        inputs, model.features, model.covariates if with_covariates else (), model.other_columns, model.stacked
+    )
     reporter.relay(describe_coverage(model, new))
     return model, new

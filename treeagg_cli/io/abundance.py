@@ -32,7 +32,7 @@ def read_table(inputs: Inputs, expected: Expectations, remarks: Remarks, *, for_
             if not np.isfinite(table.counts.data.sum()):
                 raise DataError(f"{table.name}: the abundances are too large to add up. Rescale them.")
         table = _without_totals(table, remarks)
-        table = unstack(table, inputs.stacked, remarks, expected.features[0] if for_model else ())
+        table = unstack(table, inputs.stacked, remarks, expected.features[0] if for_model else (), expected.stacked)
         size = f"{count(len(table.samples), 'sample')} x {count(len(table.features), 'feature')}"
         carried = {"taxonomy": table.lineages, "a tree": table.newick}
         extras = "".join(f", with {what}" for what, content in carried.items() if content)

@@ -19,14 +19,18 @@ from treeagg_cli.io.table import Expectations, canonical
 
 
 def read_new_samples(
-    inputs: Inputs, features: Sequence[str], covariates: Sequence[Covariate], ignore: Sequence[str] = ()
+    inputs: Inputs,
+    features: Sequence[str],
+    covariates: Sequence[Covariate],
+    ignore: Sequence[str] = (),
+    stacked: bool | None = None,
 ) -> NewSamples:
     """Every sample of the table is kept. Columns in `ignore` are passed over if the table has them."""
     require_one_standard_input(inputs)
     remarks = Remarks()
     needed = [covariate.column for covariate in covariates]
     sample_table = read_sample_table(inputs.metadata, "metadata", inputs, remarks) if inputs.metadata else None
-    expected = Expectations([features], sample_table.possible_ids if sample_table else (), needed, ignore)
+    expected = Expectations([features], sample_table.possible_ids if sample_table else (), needed, ignore, stacked)
     table = read_table(inputs, expected, remarks, for_model=True)
 
     matching = match_ids(table.features, features)

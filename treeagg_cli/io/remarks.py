@@ -10,10 +10,13 @@ class Remarks:
     files: list[InputFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    stacked: bool | None = None
 
     def provenance(self, n_unmatched_features: int = 0) -> Provenance:
         table_first = sorted(self.files, key=lambda file: file.role != "table")
-        return Provenance(tuple(table_first), tuple(self.notes), tuple(self.warnings), n_unmatched_features)
+        return Provenance(
+            tuple(table_first), tuple(self.notes), tuple(self.warnings), n_unmatched_features, stacked=self.stacked
+        )
 
 
 def count(amount: int, noun: str) -> str:

@@ -54,8 +54,15 @@ class _Balance:
         return enough and not len(self.short)
 
 
-def unstack(table: Table, choice: str | None, remarks: Remarks, model_features: Sequence[str] = ()) -> Table:
-    """`model_features` are the leaves of a fitted model, which new samples must be brought to."""
+def unstack(
+    table: Table, choice: str | None, remarks: Remarks, model_features: Sequence[str], as_trained: bool | None
+) -> Table:
+    """`model_features` are the leaves of a fitted model, which new samples must be brought to.
+
+    `as_trained` says whether its training table was stacked, for when a few new samples cannot tell.
+    """
+    if choice == "no":
+        remarks.stacked = False
     if choice == "no" or not are_lineages(table.features):
         return table
     paths = _paths(table.features, table.name)
@@ -65,7 +72,8 @@ def unstack(table: Table, choice: str | None, remarks: Remarks, model_features: 
         return table
     balance = _balance(table.counts, parent)
     leaves = set(_paths(model_features, "the model"))
-    if choice is None and not _is_stacked(table, paths, parent, balance, leaves):
+    remarks.stacked = choice == "yes" or _is_stacked(table, paths, parent, balance, leaves, as_trained)
+    if not remarks.stacked:
         remarks.notes.append(
             f"{table.name}: other lineages continue {is_parent.sum():,} of its lineages, "
             "but those are not their totals, so every feature is kept as it is (see --stacked)."
@@ -136,7 +144,9 @@ def _rounding_step(values: Floats) -> float:
     return 0.0
 
 
-def _is_stacked(table: Table, paths: Sequence[_Path], parent: Ints, balance: _Balance, leaves: set[_Path]) -> bool:
+def _is_stacked(
+    table: Table, paths: Sequence[_Path], parent: Ints, balance: _Balance, leaves: set[_Path], as_trained: bool | None
+) -> bool:
     listed = set(paths)
     lists_every_rank = all(len(path) == 1 or path[:-1] in listed for path in paths)
     if balance.short_share > 0.05:
@@ -149,6 +159,8 @@ def _is_stacked(table: Table, paths: Sequence[_Path], parent: Ints, balance: _Ba
         return False
     if balance.covers_beyond_chance:
         return True
+    if as_trained is not None:
+        return as_trained
     if not leaves:
         return lists_every_rank or _spans_ranks(paths, parent) or (balance.adds_up and not len(balance.short))
     # A few new samples may cover or add up by chance, so the model is asked. A parent among its leaves was

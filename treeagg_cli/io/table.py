@@ -23,6 +23,8 @@ class Expectations:
     """Names that are metadata, and never features, if the table has them."""
     ignored: Sequence[str] = ()
     """Names to pass over if the table has them."""
+    stacked: bool | None = None
+    """Whether a model's training table was stacked, where that is known."""
 
 
 @dataclass(frozen=True, eq=False)

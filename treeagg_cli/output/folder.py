@@ -120,8 +120,12 @@ def write_output(destination: str | None, content: Content) -> None:
     """One file, replaced whole or not at all. None and `-` mean standard output."""
     if destination is None or destination == "-":
         sys.stdout.flush()
-        sys.stdout.buffer.writelines(encoded(content))
-        sys.stdout.buffer.flush()
+        # Bytes keep the output UTF-8 in any locale. A caller in Python may have put a text-only stream in its place.
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.writelines(encoded(content))
+        else:
+            sys.stdout.writelines(chunk.decode() for chunk in encoded(content))
+        sys.stdout.flush()
         return
     path = Path(destination)
     with naming_errors(path):

@@ -37,6 +37,8 @@ def model_text(model: Model) -> str:
             "transform": asdict(model.transform),
             "covariates": [asdict(covariate) for covariate in model.covariates],
             "other_columns": model.other_columns,
+            "stacked": model.stacked,
+            "beats_baseline": model.beats_baseline,
             "median_depth": model.median_depth,
             "lambda_max": model.lambda_max,
             "baseline_loss": model.baseline_loss,
@@ -133,6 +135,8 @@ def _from_document(document: dict[str, Any]) -> Model:
         baseline_loss=_number(document["baseline_loss"]),
         median_depth=float(document["median_depth"]),
         other_columns=tuple(document["other_columns"]),
+        stacked=document["stacked"],
+        beats_baseline=document["beats_baseline"],
     )
 
 

@@ -21,6 +21,7 @@ def report_options(inference: Inference, forest_svg: bytes | None) -> dict[str, 
         _selection_section(inference),
     ]
     return {
+        "outcome": inference.dataset.outcome.name,
         "finding": wording.finding(inference),
         "marked": [test.group.id for test in alone if inference.is_significant(test.effect)],
         "group_columns": {"q of its test": {test.group.id: test.effect.q_value for test in alone}} if alone else {},

@@ -37,6 +37,7 @@ def fit_report(
     result: FitResult,
     record: RunRecord,
     *,
+    outcome: str | None = None,
     finding: str | None = None,
     group_columns: Mapping[str, Mapping[str, object]] = MappingProxyType({}),
     marked: Collection[str] = (),
@@ -45,7 +46,7 @@ def fit_report(
     tree_svg: bytes | None = None,
     cv_svg: bytes | None = None,
 ) -> str:
-    """`finding` replaces the fit's own, and `methods` follows the fit's paragraph.
+    """`outcome` and `finding` replace the fit's own, and `methods` follows the fit's paragraph.
 
     `group_columns` maps a heading to each group's value by id, and the `marked` ids get a star. Figures that are
     already drawn can be passed in.
@@ -63,7 +64,7 @@ def fit_report(
         provenance_section(result.dataset.provenance),
         methods_section(f"{wording.methods(result)} {methods}".strip()),
     ]
-    title = f"{model.outcome.name} and the microbiome"
+    title = f"{outcome or model.outcome.name} and the microbiome"
     return page(title, finding or wording.finding(result), sections, command=record.command, scripts=SCRIPTS)
 
 

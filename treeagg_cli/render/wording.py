@@ -53,6 +53,8 @@ def subtitle(model: Model) -> str:
         parts.insert(1, f"a forest of {len(model.tree.roots):,} trees")
     if not math.isnan(model.point.cv_loss):
         parts.append(f"held-out loss {number(model.point.cv_loss)} (without features {number(model.baseline_loss)})")
+    if model.beats_baseline is False:
+        parts.append("the features do not beat the baseline")
     return " · ".join(parts)
 
 
