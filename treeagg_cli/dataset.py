@@ -37,6 +37,10 @@ class Covariate:
         return tuple(f"{self.column}={level}" for level in self.levels[1:]) if self.levels else (self.column,)
 
 
+def terms_of(covariates: tuple[Covariate, ...]) -> tuple[str, ...]:
+    return tuple(term for covariate in covariates for term in covariate.terms)
+
+
 @dataclass(frozen=True)
 class InputFile:
     role: str
@@ -96,7 +100,7 @@ class Dataset:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return tuple(term for covariate in self.covariates for term in covariate.terms)
+        return terms_of(self.covariates)
 
     def noting(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Dataset:
         return replace(self, provenance=self.provenance.adding(notes, warnings))

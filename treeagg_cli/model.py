@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from treeagg_cli.analysis.transforms import Transform, membership, proportions
 from treeagg_cli.arrays import Floats, Ints, Sparse
-from treeagg_cli.dataset import Covariate, Outcome
+from treeagg_cli.dataset import Covariate, Outcome, terms_of
 from treeagg_cli.palette import group_colors
 from treeagg_cli.tree.naming import Labels
 from treeagg_cli.tree.tree import Tree
@@ -97,7 +97,7 @@ class Model:
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return tuple(term for covariate in self.covariates for term in covariate.terms)
+        return terms_of(self.covariates)
 
     @property
     def point(self) -> PathPoint:

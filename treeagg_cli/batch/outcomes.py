@@ -23,6 +23,7 @@ from treeagg_cli.solver.path import load_kernels
 @dataclass(frozen=True, eq=False)
 class FitPlan:
     study: Study
+    outcomes: list[str]
     variables: Variables
     """Without the outcome."""
     settings: Settings

@@ -43,8 +43,13 @@ def fit(
         raise UsageError(
             "Name the column to predict with --outcome COLUMN, or give a table of them with --outcomes FILE."
         )
-    from treeagg_cli.cli.fitting import fit_many, fit_one
+    from treeagg_cli.cli.fitting import fit_many, fit_one, read_plan
+    from treeagg_cli.output.fit_files import fit_file_names
+    from treeagg_cli.output.folder import check_folder
+    from treeagg_cli.output.outcome_files import OVERVIEW_FILES
 
     inputs, names = replace(inputs, outcomes=outcomes), list(dict.fromkeys(outcome or []))
     is_single = len(names) == 1 and outcomes is None and distribution.shard is None
-    (fit_one if is_single else fit_many)(inputs, names, variables, request, stability, run, distribution)
+    check_folder(run.out, fit_file_names(run.plots, stability is not None) if is_single else OVERVIEW_FILES)
+    plan = read_plan(inputs, names, variables, request, stability, run)
+    (fit_one if is_single else fit_many)(plan, run, distribution)
