@@ -102,8 +102,10 @@ def test_mistakes_are_named(study, sample_data):
     table, metadata, lineages = study
     with pytest.raises(DataError, match="different orders"):
         TreeAggRegressor(lineages).fit(table, metadata.BMI[::-1])
+    with pytest.raises(DataError, match=r"groups.loc"):
+        TreeAggRegressor(lineages).fit(table, metadata.BMI, groups=metadata.Age[::-1].rename({table.index[0]: "other"}))
     with pytest.raises(UsageError, match="Did you mean 'Age'"):
-        TreeAggRegressor(lineages, covariates=["age"]).fit(table.join(metadata.Age), metadata.BMI)
+        TreeAggRegressor(lineages, covariates=pd.Index(["Age", "age"])).fit(table.join(metadata.Age), metadata.BMI)
     with pytest.raises(UsageError, match="feature_names"):
         TreeAggRegressor(sample_data / "tax.nwk").fit(table.to_numpy(), metadata.BMI)
 

@@ -61,11 +61,16 @@ class Provenance:
     """Decisions that lost nothing, such as the level coded 1."""
     warnings: tuple[str, ...] = ()
     """Anything dropped, and anything that may be a mistake."""
-    n_unmatched_features: int = 0
+    unmatched: tuple[str, ...] = ()
+    """The features that the tree, or the model, lacks."""
     other_columns: tuple[str, ...] = ()
     """Names that the user gave for columns that are not features."""
     stacked: bool | None = None
     """Whether the table's higher ranks were totals. None if no lineage in it continues another."""
+
+    @property
+    def n_unmatched_features(self) -> int:
+        return len(self.unmatched)
 
     def adding(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Provenance:
         return replace(self, notes=self.notes + notes, warnings=self.warnings + warnings)

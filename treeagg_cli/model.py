@@ -90,6 +90,8 @@ class Model:
     """Whether the training table's higher ranks were totals, if it had any."""
     beats_baseline: bool | None = None
     """At the lambda that cross-validation chose. None without cross-validation."""
+    selection_only: bool = False
+    """Fitted by `infer`, to a noisy outcome or to some of the samples."""
 
     @property
     def features(self) -> tuple[str, ...]:

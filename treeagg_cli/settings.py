@@ -9,6 +9,8 @@ from treeagg_cli.errors import UsageError
 
 TransformChoice: TypeAlias = Literal["proportion", "sqrt", "clr", "none", "auto"]
 Rule: TypeAlias = Literal["min", "1se"]
+LEAST_RATIO = 1e-12
+"""Of a lambda to lambda_max."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Settings:
         )
         require(self.rule in get_args(Rule), "--rule", self.rule, "min or 1se")
         if self.pseudocount is not None:
-            require(0 < self.pseudocount < math.inf, "--pseudocount", self.pseudocount, "above 0")
+            require(1e-100 <= self.pseudocount <= 1e100, "--pseudocount", self.pseudocount, "from 1e-100 to 1e100")
             if self.transform not in ("clr", "auto"):
                 raise UsageError("--pseudocount applies only to the clr transform. Add --transform clr.")
         require(
@@ -59,6 +61,12 @@ class Settings:
             require(0 < strength < math.inf, "--lambda", strength, "above 0")
         require(2 <= self.n_lambda <= 10_000, "--n-lambda", self.n_lambda, "from 2 to 10,000")
         require(0 < self.lambda_min_ratio < 1, "--lambda-min-ratio", self.lambda_min_ratio, "between 0 and 1")
+        require(
+            self.lambda_min_ratio >= LEAST_RATIO,
+            "--lambda-min-ratio",
+            self.lambda_min_ratio,
+            f"{LEAST_RATIO:g} or more",
+        )
         require(self.folds >= 2, "--folds", self.folds, "2 or more")
         require(self.repeats >= 1, "--repeats", self.repeats, "1 or more")
         require(0 < self.tol < 1, "--tol", self.tol, "between 0 and 1")

@@ -28,12 +28,32 @@ def test_an_outcome_in_a_batch_is_the_same_as_alone(run, commands, expected, out
         assert (tmp_path / name).read_bytes() == expected["fit"][f"gappy/{name}"]
 
 
-def test_a_later_run_removes_the_outcomes_that_it_outdates(run, commands, outcomes_file, tmp_path):
-    assert run(*commands["fit"], "-y", "a b", "-y", "gappy", "-y", "Status", "-j", 1, "-o", tmp_path).code == 0
+def test_a_later_run_removes_the_outcomes_that_it_outdates(run, commands, tmp_path):
+    command = (*commands["fit"], "-j", 1, "-o", tmp_path, "-y", "Status")
+    assert run(*command, "-y", "a b", "-y", "gappy").code == 0
     (tmp_path / "gappy/notes.txt").write_text("mine")
-    assert run(*commands["fit"][:-2], "-m", outcomes_file, "-y", "Status", "-o", tmp_path).code == 0
-    assert [path.name for path in tmp_path.glob("*/*")] == ["notes.txt"]
-    assert not list(tmp_path.glob("*.jsonl"))
+    assert run(*command).code == 0
+    assert {path.name for path in tmp_path.glob("*/")} == {"Status", "gappy"}
+    assert [path.name for path in (tmp_path / "gappy").iterdir()] == ["notes.txt"]
+
+
+@pytest.mark.parametrize("mistake", [("--split-at", "phylun"), ("--folds", 1000)])
+def test_a_run_in_which_all_fails_leaves_the_earlier_result(run, commands, results, tmp_path, mistake):
+    command = (*commands["fit"], "-j", 1, "-o", tmp_path, "-y", "Status", "-y", "gappy")
+    assert run(*command).code == 0
+    before = results(tmp_path)
+    assert (run(*command, *mistake).code, results(tmp_path)) == (1, before)
+
+
+@both_commands
+def test_finished_work_serves_another_number_of_shards(run, commands, expected, results, tmp_path, name):
+    command = (*commands[name], "-j", 1, "-o", tmp_path, "--resume")
+    assert run(*command, "--shard", "1/2").code == 0
+    assert "1 of 1" in run(*command, "--shard", "1/12").stderr
+    assert run(*command, "--shard", "2/2").code == 0
+    assert run("merge", tmp_path, "-o", tmp_path).code == 0
+    assert results(tmp_path) == expected[name]
+    assert [path.name for path in tmp_path.glob("*.jsonl")] == ["tasks.jsonl"]
 
 
 def test_no_usable_outcome_is_an_error(run, commands, tmp_path):
@@ -100,7 +120,7 @@ def test_resume_refuses_other_settings(run, commands, tmp_path, name):
     command = (*commands[name], "--shard", "1/12", "-o", tmp_path)
     assert run(*command).code == 0
     finished = run(*command, "--resume", "--folds", 4)
-    assert (finished.code, "had another folds" in finished.stderr) == (1, True)
+    assert (finished.code, "differs in: folds" in finished.stderr) == (1, True)
 
 
 def test_slurms_grant_limits_the_cores(monkeypatch):

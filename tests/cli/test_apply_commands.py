@@ -108,3 +108,10 @@ def test_one_ambiguous_sample_is_read_as_the_training_table_was(run, tmp_path, s
     options = ("-y", "y", "--stacked", stacked, "--lambda", 1, "--no-plots", "-o", tmp_path / "out")
     assert run("fit", tmp_path / "old.tsv", *options).code == 0
     assert frame(run("aggregate", tmp_path / "out", tmp_path / "new.tsv", "--scale", "counts")).sum().sum() == total
+
+
+def test_predicting_with_infers_selection_is_warned_of(run, sample_data, tmp_path):
+    inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "-y", "BMI", "--no-plots", "-o", tmp_path)
+    for command, warns in (("infer", True), ("fit", False)):
+        assert run(command, *inputs).code == 0
+        assert ("only selected" in run("predict", tmp_path, sample_data / "otu.csv").stderr) == warns

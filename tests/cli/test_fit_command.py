@@ -141,3 +141,40 @@ def test_quiet_and_version(fit, run):
     finished = fit("--quiet", "--no-plots")
     assert (finished.code, finished.stdout, finished.stderr) == (0, "", "")
     assert run("--version").stdout == run("fit", "--version").stdout == f"treeagg {__version__}\n"
+
+
+def test_other_commands_results_survive_in_the_same_folder(run, tmp_path):
+    inputs = (tmp_path / "otu.csv", "-t", tmp_path / "tax.nwk", "-y", "BMI", "--no-plots", "-o", tmp_path)
+    assert run("simulate", "--samples", 40, "--features", 30, "-o", tmp_path).code == 0
+    fit_summary = run("fit", *inputs, "--json").json
+    for _ in range(2):
+        assert run("evaluate", *inputs, "--splits", 2, "--methods", "treeagg", "-j", 1).code == 0
+    assert run("predict", tmp_path, tmp_path / "otu.csv").code == 0
+    assert json.loads((tmp_path / "summary.fit.json").read_text()) == fit_summary
+    assert run("fit", *inputs).code == 0
+    summaries = {path.name for path in tmp_path.glob("summary*")}
+    assert summaries == {"summary.json", "summary.simulation.json", "summary.evaluation.json"}
+
+
+def test_an_input_or_a_result_is_never_the_destination(run, fit, sample_data, tmp_path):
+    out, table = tmp_path / "out", shutil.copy(sample_data / "otu.csv", tmp_path)
+    assert fit("--no-plots").code == 0
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    assert fit("--tree", out / "tree.nwk").code == 2
+    for command in ("predict", "aggregate"):
+        for destination in (table, out / "predictions.tsv", out / "model.json"):
+            assert run(command, out, table, "-o", destination).code == 2
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_no_option_is_ignored_in_silence(run, fit, sample_data):
+    assert "no effect: --n-lambda, --rule" in fit("--no-plots", "--lambda", 1, "--rule", "1se", "--n-lambda", 7).stderr
+    inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk")
+    assert [run(command, *inputs, "-y", "a", "-y", "b").code for command in ("infer", "evaluate")] == [2, 2]
+    assert run("check", *inputs, "--split-at", "nonsense").code == 1
+
+
+def test_a_leading_feature_that_the_tree_lacks_is_pointed_out(fit, sample_data, tmp_path):
+    table = pd.read_csv(sample_data / "otu.csv", index_col=0)
+    table.copy().assign(stray=(table.BMI * 200).round()).to_csv(tmp_path / "stray.csv")
+    assert "the tree lacks 'stray'" in fit("--no-plots", table=tmp_path / "stray.csv").stderr

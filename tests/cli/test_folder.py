@@ -5,14 +5,15 @@ import pathlib
 
 import pytest
 
-from treeagg_cli.output.folder import finish_interrupted, is_whole, staged, write_output
+from treeagg_cli.output.files import write_output
+from treeagg_cli.output.folder import finish_interrupted, is_whole, staged
 from treeagg_cli.output.tsv import cell
 
 OLD, NEW = {"a": "old a", "b": "old b", "outdated": "old"}, {"a": "new a", "b": "new b", "added": "new"}
 
 
 def write(folder, files):
-    with staged(folder) as stage:
+    with staged(folder, "fit") as stage:
         stage.write_all(files.items())
 
 

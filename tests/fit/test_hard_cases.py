@@ -176,3 +176,13 @@ def test_extreme_trees(shape):
     model = fit(make_dataset(counts, random.normal(size=30), tree), settings).model
     assert max(point.gap for point in model.path) <= 1e-7
     assert len(model.path[-1].nodes) > 1
+
+
+def test_no_gap_is_claimed_beyond_what_rounding_allows_near_separation():
+    dataset = random_dataset(0, n=30, p=40, binary=True)
+    lambda_max = fit(dataset, Settings(lambdas=(1e9,))).model.lambda_max
+    one, other = (fit(dataset, Settings(lambdas=(2e-12 * lambda_max,), tol=tol)).model.point for tol in (1e-7, 1e-13))
+    assert one.objective * (1 - one.gap) <= other.objective
+    assert other.objective * (1 - other.gap) <= one.objective
+    with pytest.raises(DataError, match="lost in rounding"):
+        fit(dataset, Settings(lambdas=(1e-300,)))

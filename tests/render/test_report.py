@@ -42,7 +42,7 @@ def test_report_figure_terminal_and_tables_agree(open_page, run, sample_fit, sam
     assert swatches == ["rgb({}, {}, {})".format(*bytes.fromhex(row["color"][1:])) for row in groups]
     finding = page.text_content(".finding")
     assert finding.startswith(summary["verdict"])
-    assert "o__Oscillospirales goes with lower BMI" in finding
+    assert "larger shares of o__Oscillospirales go with lower BMI" in finding
     assert f"λ = {number(summary['lambda'])} had {len(groups)} groups" in page.text_content(".methods")
 
     texts = svg_texts((sample_fit / "tree.svg").read_bytes())

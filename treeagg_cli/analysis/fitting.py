@@ -1,5 +1,7 @@
 """Fit a data set: filter, transform, cross-validate, and read off the groups."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
@@ -11,6 +13,7 @@ from treeagg_cli.analysis.scores import area_under_roc, sample_losses
 from treeagg_cli.analysis.transforms import Transform, mean_proportions, membership
 from treeagg_cli.arrays import Ints
 from treeagg_cli.dataset import Dataset
+from treeagg_cli.errors import list_some
 from treeagg_cli.model import Model, NodeStatistics, PathPoint
 from treeagg_cli.parallel import Progress, no_progress, one_blas_thread
 from treeagg_cli.settings import Settings
@@ -32,6 +35,8 @@ def fit(dataset: Dataset, settings: Settings, jobs: int = 1, progress: Progress 
 
         validation = None if folds is None else _validate(dataset, tuning, folds, losses)
         path = tuple(map(formulation.point, tuning.solutions, tuning.loss.tolist(), tuning.standard_error.tolist()))
+        if validation and len(path[tuning.chosen].nodes) == 1 and formulation.transform.name in ("proportion", "clr"):
+            validation = replace(validation, is_baseline=True)
         model = Model(
             outcome=dataset.outcome,
             transform=formulation.transform,
@@ -48,8 +53,12 @@ def fit(dataset: Dataset, settings: Settings, jobs: int = 1, progress: Progress 
             stacked=dataset.provenance.stacked,
             beats_baseline=validation.beats_baseline if validation else None,
         )
-        warnings = (*formulation.warnings, *_warnings(model, tuning, validation, settings))
-        dataset = dataset.noting(_notes(model, losses), warnings)
+        warnings = (
+            *formulation.warnings,
+            *_unmatched_warnings(model, dataset),
+            *_warnings(model, tuning, validation, settings),
+        )
+        dataset = dataset.noting((*_notes(model, losses), *_unused_options(dataset, settings)), warnings)
         return FitResult(dataset, settings, model, model.predict(dataset.counts, dataset.covariate_values), validation)
 
 
@@ -101,6 +110,28 @@ def _notes(model: Model, loss_by_transform: dict[str, float]) -> tuple[str, ...]
     return tuple(notes)
 
 
+def _unused_options(dataset: Dataset, settings: Settings) -> list[str]:
+    grid, folds = ["n_lambda", "lambda_min_ratio"], ["folds", "repeats", "rule", "full_path"]
+    if not settings.cross_validates:
+        cause, names = "a single --lambda", grid + folds
+    else:
+        names = grid * bool(settings.lambdas) + ["folds"] * (dataset.fold_labels is not None)
+        cause = " and ".join(["--lambda"] * bool(settings.lambdas) + ["--fold-column"] * ("folds" in names))
+    unused = [f"--{name.replace('_', '-')}" for name in names if getattr(settings, name) != getattr(Settings, name)]
+    return [f"With {cause}, these have no effect: {', '.join(unused)}."] if unused else []
+
+
+def _unmatched_warnings(model: Model, dataset: Dataset) -> list[str]:
+    unmatched = set(dataset.provenance.unmatched)
+    leading = [group for group in model.groups[:10] if group.n_features == 1 and group.importance > 0]
+    if names := [group.name for group in leading if model.tree.names[group.node] in unmatched]:
+        return [
+            f"Among the ten most important groups, the tree lacks {list_some(names, 10)}. A feature that hangs from"
+            " the root is penalised least, which may be why it ranks so high. Compare with --unmatched drop."
+        ]
+    return []
+
+
 def _warnings(model: Model, tuning: Tuning, validation: Validation | None, settings: Settings) -> list[str]:
     warnings = []
     worst_gap = np.max([tuning.worst_fold_gap, *(point.gap for point in model.path)])
@@ -108,7 +139,7 @@ def _warnings(model: Model, tuning: Tuning, validation: Validation | None, setti
         warnings.append(
             f"NOT CONVERGED to --tol {settings.tol:g}: the duality gap is {model.point.gap:.2g} at the chosen lambda,"
             f" and up to {worst_gap:.2g} on the path and in the folds. Those fits may be that"
-            " far from the optimum. Raise --tol or --lambda-min-ratio."
+            " far from the optimum. Raise --tol, or the smallest lambda."
         )
     if model.lambda_max == 0.0:
         warnings.append("No lambda splits the tree: there is one feature, or the features do not vary between samples.")

@@ -1,12 +1,13 @@
 """Write a data set as the solver's regression, and read the solver's answers back as groups."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from treeagg_cli.analysis.filters import apply_filters
 from treeagg_cli.analysis.transforms import Transform, Transformed, mean_proportions, membership
-from treeagg_cli.arrays import Floats
+from treeagg_cli.arrays import Floats, Sparse
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.model import PathPoint
@@ -14,29 +15,37 @@ from treeagg_cli.settings import Settings
 from treeagg_cli.solver.structure import Regression, Solution, contrast_basis
 from treeagg_cli.solver.unpenalised import fit_unpenalised, logistic_losses, span_of
 from treeagg_cli.tree.hierarchy import Hierarchy, build_hierarchy, group_nodes
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.tree import Tree
 
 _CERTAIN = 1e-9
 """A logistic loss this small, from unpenalised columns alone, means that they separate the classes."""
 
 
+def shape_tree(
+    tree: Tree, lineages: Sequence[Lineage], counts: Sparse, settings: Settings, unfiltered: Tree
+) -> Hierarchy:
+    return build_hierarchy(
+        tree,
+        lineages,
+        mean_proportions(counts),
+        split_at=settings.split_at,
+        weight_power=settings.weight_power,
+        named_weights=settings.weights,
+        filtered_names=set(unfiltered.names) if settings.weights else (),
+    )
+
+
 def prepare(dataset: Dataset, settings: Settings) -> tuple[Dataset, Hierarchy]:
     """Filter the data, shape the tree, and put the features in the order of that tree's leaves."""
-    names_before = set(dataset.tree.names) if settings.weights else set()
+    whole_tree = dataset.tree
     dataset = apply_filters(dataset, settings)
     n = len(dataset.samples)
     if n < 3:
         raise DataError(f"Only {n} usable {'sample is' if n == 1 else 'samples are'} left. A fit needs at least 3.")
     if np.ptp(dataset.y) == 0:
         raise DataError(f"The outcome {dataset.outcome.name!r} has the same value in all {n:,} usable samples.")
-    hierarchy = build_hierarchy(
-        dataset.tree,
-        dataset.lineages,
-        mean_proportions(dataset.counts),
-        split_at=settings.split_at,
-        weight_power=settings.weight_power,
-        named_weights=settings.weights,
-        filtered_names=names_before,
-    )
+    hierarchy = shape_tree(dataset.tree, dataset.lineages, dataset.counts, settings, whole_tree)
     counts, columns = dataset.counts, hierarchy.columns
     if (np.diff(columns) < 0).any():
         counts = counts[:, columns].sorted_indices()
@@ -75,6 +84,7 @@ def formulate(dataset: Dataset, hierarchy: Hierarchy, transform: Transform, inte
         raise DataError(
             f"The forest has {len(tree.roots):,} roots for {n:,} samples. Each root has an unpenalised"
             " coefficient, so they would fit any outcome. Use a higher --split-at rank, or fewer trees."
+            " A phylogeny may scatter a taxon over many clades: split a taxonomy instead, or use --split-at top."
         )
     transformed = transform.apply(dataset.counts)
     levels = transformed.sums(membership(tree.leaf_start[tree.roots], tree.leaf_stop[tree.roots], tree.n_leaves))

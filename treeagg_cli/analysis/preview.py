@@ -1,17 +1,21 @@
 """What a fit would work on, without fitting."""
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from treeagg_cli.analysis.filters import choose_kept
 from treeagg_cli.analysis.folds import assign_folds
-from treeagg_cli.analysis.formulation import formulate, prepare
+from treeagg_cli.analysis.formulation import formulate, prepare, shape_tree
 from treeagg_cli.analysis.transforms import Transform
 from treeagg_cli.arrays import Sparse
 from treeagg_cli.dataset import Dataset, Provenance
 from treeagg_cli.errors import DataError
 from treeagg_cli.settings import Settings
+from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.tree import Tree
 
 
 class Preview(NamedTuple):
@@ -20,10 +24,21 @@ class Preview(NamedTuple):
     facts: list[tuple[str, str]]
 
 
-def preview_table(counts: Sparse, samples: tuple[str, ...], provenance: Provenance, settings: Settings) -> Preview:
+def preview_table(
+    counts: Sparse,
+    samples: tuple[str, ...],
+    tree: Tree,
+    lineages: Sequence[Lineage],
+    provenance: Provenance,
+    settings: Settings,
+) -> Preview:
+    """All that needs no outcome. It refuses the options that would stop a fit of any outcome."""
     kept = choose_kept(counts, samples, settings)
     counts = counts[kept.samples][:, kept.features]
-    return Preview(counts, provenance.adding(kept.notes, kept.warnings), [_size(counts)])
+    hierarchy = shape_tree(
+        tree.keep_leaves(kept.features), list(compress(lineages, kept.features)), counts, settings, tree
+    )
+    return Preview(counts, provenance.adding(kept.notes, kept.warnings + hierarchy.warnings), [_size(counts)])
 
 
 def preview_dataset(dataset: Dataset, settings: Settings) -> Preview:

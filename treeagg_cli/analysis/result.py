@@ -33,16 +33,21 @@ class Validation:
     score: float
     """R2 against the outcome's variance, or the area under the ROC curve averaged over folds."""
     loss_by_transform: dict[str, float]
+    is_baseline: bool = False
+    """The chosen model is one group of a composition, so it is the baseline, whatever the folds did at its lambda."""
 
     @property
     def beats_baseline(self) -> bool:
-        return bool(self.baseline_loss - self.loss > max(CLEAR_GAIN * self.gain_standard_error, 1e-9 * self.loss))
+        margin = max(CLEAR_GAIN * self.gain_standard_error, 1e-9 * self.loss)
+        return bool(self.baseline_loss - self.loss > margin) and not self.is_baseline
 
     def verdict(self, outcome: str, has_covariates: bool) -> str:
         baseline = "the covariates alone" if has_covariates else "the baseline without features"
         change = f"{abs(1 - self.loss / self.baseline_loss):.1%}"
         if self.beats_baseline:
             return f"The features predict {outcome} better than {baseline}: the held-out loss is {change} lower."
+        if self.is_baseline:
+            return f"The features do not beat {baseline} for {outcome}: cross-validation chose to use none of them."
         if change == "0.0%":
             detail = "the held-out loss is the same"
         elif self.loss > self.baseline_loss:

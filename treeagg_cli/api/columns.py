@@ -24,8 +24,8 @@ class Columns:
 
     @classmethod
     def choose(cls, names: Sequence[str], covariates: Sequence[str | int] | str | None) -> "Columns":
-        chosen = []
-        for wanted in [covariates] if isinstance(covariates, str) else covariates or ():
+        chosen: list[int] = []
+        for wanted in [covariates] if isinstance(covariates, str) else () if covariates is None else covariates:
             if wanted not in (names if isinstance(wanted, str) else range(len(names))):
                 raise UsageError(f"covariates: X has no column {wanted!r}. {suggest(str(wanted), names)}")
             chosen.append(names.index(wanted) if isinstance(wanted, str) else wanted)

@@ -20,7 +20,7 @@ from treeagg_cli.arrays import Floats, Sparse
 from treeagg_cli.dataset import Covariate, Dataset, Outcome
 from treeagg_cli.errors import DataError, TreeaggWarning, UsageError
 from treeagg_cli.io.request import Unmatched
-from treeagg_cli.output.folder import write_output
+from treeagg_cli.output.files import write_output
 from treeagg_cli.output.model_file import model_text
 from treeagg_cli.output.tables import group_columns, path_columns
 from treeagg_cli.parallel import available_cores
@@ -146,9 +146,8 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
         table, labels = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, ensure_min_samples=3)
         check_consistent_length(table, groups)
         samples = _sample_ids(X, len(labels))
-        both_indexed = isinstance(X, pd.DataFrame) and isinstance(y, pd.Series)
-        if both_indexed and not y.index.equals(X.index) and set(y.index) == set(X.index):
-            raise DataError("X and y have the same samples in different orders. Use y.loc[X.index].")
+        for name, labelled in (("y", y), ("groups", groups)):
+            _check_aligned(X, labelled, name)
         outcome, values = self._code(labels, str(getattr(y, "name", None) or "y"))
         self._columns = Columns.choose(self._column_names(X), self.covariates)
         totals = np.asarray(abs(table).sum(axis=0)).ravel()
@@ -257,6 +256,15 @@ class TreeAggClassifier(ClassifierMixin, _TreeAgg):
             raise DataError(f"Only binary classification is supported, and y has {found}.")
         negative, positive = map(str, self.classes_)
         return Outcome(name, "binomial", (positive,), (negative,)), coded.astype(float)
+
+
+def _check_aligned(X: Any, labelled: Any, name: str) -> None:
+    """Rows are paired by position, as in scikit-learn. Ids that contradict that are a mistake."""
+    if isinstance(X, pd.DataFrame) and isinstance(labelled, pd.Series | pd.DataFrame):
+        ours, theirs = X.index, labelled.index
+        is_renumbered = any(isinstance(index, pd.RangeIndex) for index in (ours, theirs)) and set(ours) != set(theirs)
+        if not (ours.equals(theirs) or is_renumbered) and set(ours) & set(theirs):
+            raise DataError(f"X and {name} have other samples, or different orders. Use {name}.loc[X.index].")
 
 
 def _sample_ids(X: Any, n: int) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from treeagg_cli.batch.shards import Shard
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError
 from treeagg_cli.io.request import Inputs
-from treeagg_cli.output.folder import naming_errors, write_output
+from treeagg_cli.output.files import naming_errors, write_output
 from treeagg_cli.output.jsonable import plain, to_json
 
 _FORMAT = "treeagg tasks"
@@ -123,7 +123,7 @@ def start_journal(folder: Path, job: Job, shard: Shard, resume: bool) -> Journal
             journal.results |= {task: earlier.results[task] for task in finished}
         elif earlier.path == journal.path:
             raise DataError(
-                f"--resume: the run in {folder} had another {', '.join(differences)}."
+                f"--resume: the run in {folder} differs in: {', '.join(differences)}."
                 " Restore that, or leave out --resume to start again."
             )
     journal.save()
@@ -134,18 +134,14 @@ def results_in(journal: Journal) -> dict[str, Any]:
     """The journal's results with those of other shards of its run that write to the same folder, in task order."""
     results: dict[str, Any] = {}
     for other in journals_in(journal.path.parent):
-        if other.shard.total == journal.shard.total and not journal.job.differences(other.job):
+        if not journal.job.differences(other.job):
             results |= other.results
+    results |= journal.results
     return {task: results[task] for task in journal.job.tasks if task in results}
 
 
-def journal_names(journal: Journal) -> list[str]:
-    total = journal.shard.total
-    return [journal_name(Shard(number, total)) for number in range(1, total + 1)]
-
-
-def remove_outdated_journals(journal: Journal) -> None:
-    """A finished run outdates the journals in its folder that divided the work differently."""
-    for other in journals_in(journal.path.parent):
-        if other.shard.total != journal.shard.total:
+def remove_outdated_journals(whole: Journal) -> None:
+    """Once a run's whole result is in a folder, the journals of shards there have served."""
+    for other in journals_in(whole.path.parent):
+        if other.shard.total > 1 and other.job.command == whole.job.command:
             other.path.unlink(missing_ok=True)

@@ -11,35 +11,34 @@ from treeagg_cli.errors import DataError
 
 
 def find_shards(folders: Sequence[Path]) -> list[Journal]:
-    """One finished journal for each shard, in order."""
-    journals = [journal for folder in dict.fromkeys(folders) for journal in _journals_of(folder)]
+    """Journals that between them have finished every task."""
+    found = (journal for folder in folders for journal in _journals_of(folder))
+    journals = list({journal.path.resolve(): journal for journal in found}.values())
     # The run that most shards belong to is taken as the one meant.
     runs = [(fingerprint(journal.job.identity), journal.shard.total) for journal in journals]
     main = journals[runs.index(Counter(runs).most_common(1)[0][0])]
-    if strangers := [(other, found) for other in journals if (found := _differences(main, other))]:
-        listed = "; ".join(f"{_place(other)} has another {', '.join(found)}" for other, found in strangers[:10])
+    if strangers := [(other, differing) for other in journals if (differing := main.job.differences(other.job))]:
+        listed = "; ".join(f"{_place(other)} has another {', '.join(differing)}" for other, differing in strangers[:10])
         raise DataError(
             f"These shards come from other inputs or settings than {_place(main)}: {listed}."
             " Run them again with the same files and options."
         )
 
-    by_number: dict[int, Journal] = {}
+    by_shard: dict[Shard, Journal] = {}
     for journal in journals:
-        twin = by_number.setdefault(journal.shard.number, journal)
-        if not twin.path.samefile(journal.path):
+        if (twin := by_shard.setdefault(journal.shard, journal)) is not journal:
             raise DataError(
                 f"Shard {journal.shard} is there twice, in {twin.path.parent} and {journal.path.parent}."
                 " Give only one of them."
             )
-    total = main.shard.total
-    problems = []
-    if missing := [f"{number}/{total}" for number in range(1, total + 1) if number not in by_number]:
+    if {task for journal in journals for task in journal.results} == set(main.job.tasks):
+        return journals
+    expected, problems = [Shard(number, main.shard.total) for number in range(1, main.shard.total + 1)], []
+    if missing := [str(shard) for shard in expected if shard not in by_shard]:
         problems.append(f"Missing shards: {', '.join(missing)}. Run them, and give their folders too.")
     if unfinished := [f"{_place(each)}, {len(each.unfinished):,} to go" for each in journals if each.unfinished]:
         problems.append(f"Unfinished: {'; '.join(unfinished)}. Run those again with --resume.")
-    if problems:
-        raise DataError(" ".join(problems))
-    return [by_number[number] for number in range(1, total + 1)]
+    raise DataError(" ".join(problems))
 
 
 def join_shards(shards: Sequence[Journal], folder: Path) -> Journal:
@@ -58,10 +57,6 @@ def _journals_of(folder: Path) -> list[Journal]:
     if journals := list(journals_in(folder)):
         return journals
     raise DataError(f"{folder} holds no shard. Give the --out folders of `fit` or `evaluate` runs with --shard.")
-
-
-def _differences(one: Journal, other: Journal) -> list[str]:
-    return one.job.differences(other.job) + ["number of shards"] * (one.shard.total != other.shard.total)
 
 
 def _place(journal: Journal) -> str:

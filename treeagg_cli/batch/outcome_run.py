@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from treeagg_cli.batch.journal import Journal, journal_names, results_in, task_id
+from treeagg_cli.batch.journal import Journal, results_in, task_id
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.output.folder import remove_result, staged, written_files
+from treeagg_cli.output.folder import remove_fit, staged, written_files
 from treeagg_cli.output.jsonable import to_json
 from treeagg_cli.output.outcome_files import finished_summary, folder_names, overview_lines
 
@@ -29,12 +29,10 @@ class OutcomeFolders:
         ]
 
     def store(self, outcome: str, files: Mapping[str, bytes]) -> None:
-        """No files, for an outcome that failed, outdate what an earlier run wrote for it."""
+        """An outcome that failed has no files."""
         if files:
-            with staged(self.folder(outcome)) as stage:
+            with staged(self.folder(outcome), "fit") as stage:
                 stage.write_all(files.items())
-        elif self.folder(outcome).is_dir():
-            remove_result(self.folder(outcome))
 
     def gather(self, shards: Sequence[Journal]) -> None:
         """Copy in the outcomes of these shards."""
@@ -72,8 +70,10 @@ class OutcomeFolders:
             "warnings": warnings,
             **run,
         }
-        with staged(self._top) as stage:
+        with staged(self._top, "outcomes") as stage:
             stage.write("outcomes.tsv", overview_lines(rows, self._names))
             stage.write("summary.json", to_json(summary, indent=2))
-            stage.adopt([*journal_names(self._journal), *self._names.values()])
+            stage.adopt(self._names.values())
+        for outcome in failed:
+            remove_fit(self.folder(outcome))
         return summary, rows

@@ -11,8 +11,8 @@ from treeagg_cli.errors import describe_error
 from treeagg_cli.io.request import Variables
 from treeagg_cli.io.study import Study
 from treeagg_cli.io.variables import make_dataset
+from treeagg_cli.output.files import encoded
 from treeagg_cli.output.fit_files import fit_files
-from treeagg_cli.output.folder import encoded
 from treeagg_cli.output.outcome_files import OUTCOME_COLUMNS
 from treeagg_cli.output.summary import RunRecord, fit_summary
 from treeagg_cli.parallel import Progress, no_progress

@@ -34,11 +34,11 @@ def aggregate(
     from treeagg_cli.cli.applying import load_model_and_samples
     from treeagg_cli.cli.destinations import check_destination
     from treeagg_cli.output import biom
-    from treeagg_cli.output.folder import write_output
+    from treeagg_cli.output.files import write_output
     from treeagg_cli.output.tables import aggregated_lines
 
     chosen_format = table_format or _FORMAT_OF_EXTENSION.get(Path(out or "").suffix.lower(), "tsv")
-    check_destination(out, is_binary=chosen_format == "biom")
+    check_destination(out, (location, *inputs.paths), is_binary=chosen_format == "biom")
     model, new = load_model_and_samples(location, inputs, reporter, with_covariates=False)
     if chosen_format == "tsv":
         write_output(out, aggregated_lines(model, new.samples, new.counts, scale, names))

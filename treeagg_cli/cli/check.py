@@ -36,7 +36,7 @@ def check(
     variables = replace(variables, outcome=outcome)
     study, settings = load_study(inputs, variables.columns, request, reporter, need_tree=False)
     if outcome is None:
-        preview = preview_table(study.counts, study.samples, study.provenance, settings)
+        preview = preview_table(study.counts, study.samples, study.tree, study.lineages, study.provenance, settings)
     else:
         preview = preview_dataset(make_dataset(study, variables), settings)
     reporter.relay(preview.provenance)

@@ -1,13 +1,15 @@
-"""Where `plot` and `aggregate` may write their one file."""
+"""Where `predict`, `aggregate` and `plot` may write their one file."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from treeagg_cli.errors import UsageError
+from treeagg_cli.output.files import refuse_input
 from treeagg_cli.output.folder import written_files
 
 
-def check_destination(out: str | None, is_binary: bool) -> None:
+def check_destination(out: str | None, inputs: Sequence[str | None], is_binary: bool = False) -> None:
     """A result folder's own files must go on agreeing with each other, so none of them is replaced."""
     if out is None or out == "-":
         if is_binary and sys.stdout.isatty():
@@ -18,3 +20,4 @@ def check_destination(out: str | None, is_binary: bool) -> None:
         raise UsageError(f"--out must be a file here, and {out} is a folder. Add a file name.")
     if path.name in written_files(path.parent):
         raise UsageError(f"{out} is part of the result in {path.parent}, and is kept as it is. Choose another --out.")
+    refuse_input(path, inputs)

@@ -11,6 +11,7 @@ from treeagg_cli.cli.options import Distribution, Run
 from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.errors import DataError
 from treeagg_cli.output.evaluation_files import write_evaluation
+from treeagg_cli.output.folder import written_files
 from treeagg_cli.output.summary import RunRecord
 from treeagg_cli.render.evaluation_terminal import evaluation_overview
 from treeagg_cli.render.facts import fact_table
@@ -40,26 +41,32 @@ def work_through(
 
 
 def conclude_outcomes(journal: Journal, record: RunRecord, reporter: Reporter) -> None:
-    summary, rows = OutcomeFolders(journal).write_overview({"seconds": record.seconds, "command": record.command})
-    remove_outdated_journals(journal)
+    folder, tasks = journal.path.parent, journal.job.tasks
+    errors = [row["error"] for row in journal.results.values() if row["status"] != "ok"]
+    run = {"seconds": record.seconds, "command": record.command}
+    if len(errors) == len(tasks):
+        # The reasons are worth a file, but not an earlier run's results.
+        if "outcomes.tsv" not in written_files(folder):
+            OutcomeFolders(journal).write_overview(run)
+        raise DataError(f"No outcome could be fitted. For {tasks[0]!r}: {journal.results[tasks[0]]['error']}")
+    summary, rows = OutcomeFolders(journal).write_overview(run)
+    if journal.shard.total == 1:
+        remove_outdated_journals(journal)
     for warning in summary["warnings"]:
         reporter.warn(warning)
-    reporter.result(summary, lambda: outcomes_overview(summary, rows, journal.path.parent))
-    if summary["n_failed"] == len(journal.job.tasks):
-        raise DataError(f"No outcome could be fitted. For the first: {rows[journal.job.tasks[0]]['error']}")
+    reporter.result(summary, lambda: outcomes_overview(summary, rows, folder))
 
 
 def conclude_evaluation(journal: Journal, record: RunRecord, plots: bool, reporter: Reporter) -> None:
     comparison, folder = compare_journal(journal), journal.path.parent
     reporter.relay(comparison.provenance)
-    summary = write_evaluation(folder, comparison, record, plots, journal.path.name)
+    summary = write_evaluation(folder, comparison, record, plots)
     remove_outdated_journals(journal)
     reporter.result(summary, lambda: evaluation_overview(comparison, folder))
 
 
 def report_shard(journal: Journal, reporter: Reporter) -> None:
     """A few splits are no comparison, so a shard of an evaluation leaves only its journal."""
-    remove_outdated_journals(journal)
     summary = {"shard": str(journal.shard), "n_splits": len(journal.results), "journal": str(journal.path)}
     done = f"{journal.shard}: {len(journal.results):,} of {len(journal.job.tasks):,} splits, in {journal.path}"
     reporter.result(summary, lambda: fact_table([("Shard", done), ("Next", "join the shards with `treeagg merge`")]))

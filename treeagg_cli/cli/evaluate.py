@@ -5,7 +5,7 @@ from typing import Annotated
 
 from treeagg_cli.batch.shards import Shard
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import Distribution, ModelRequest, OutcomeOption, Run, option, split_commas, with_options
+from treeagg_cli.cli.options import Distribution, ModelRequest, Run, option, split_commas, with_options
 from treeagg_cli.io.request import Inputs, Variables
 
 _COMPARISON = "Comparison"
@@ -13,6 +13,7 @@ _COMPARISON = "Comparison"
 
 @with_options(
     inputs=options.input_options,
+    outcome=options.outcome_option,
     variables=options.variable_options,
     request=options.model_options,
     run=options.run_options,
@@ -21,7 +22,7 @@ _COMPARISON = "Comparison"
 def evaluate(
     *,
     inputs: Inputs,
-    outcome: OutcomeOption,
+    outcome: str,
     splits: Annotated[int, option(_COMPARISON, "Random splits into a training and a test part.", min=1)] = 50,
     test_fraction: Annotated[float, option(_COMPARISON, "The share of samples held out in each.")] = 0.25,
     methods: Annotated[
@@ -55,7 +56,7 @@ def evaluate(
     from treeagg_cli.output.summary import RunRecord
 
     record, variables = RunRecord(run.arguments), replace(variables, outcome=outcome)
-    check_folder(run.out, evaluation_file_names(run.plots))
+    check_folder(run.out, evaluation_file_names(run.plots), inputs.paths)
     with record.timing("read"):
         dataset, settings = load_dataset(inputs, variables, request, run.reporter)
         known, dataset = (None, dataset) if truth is None else read_truth(truth, dataset)

@@ -50,6 +50,8 @@ def fit(
 
     inputs, names = replace(inputs, outcomes=outcomes), list(dict.fromkeys(outcome or []))
     is_single = len(names) == 1 and outcomes is None and distribution.shard is None
-    check_folder(run.out, fit_file_names(run.plots, stability is not None) if is_single else OVERVIEW_FILES)
+    check_folder(
+        run.out, fit_file_names(run.plots, stability is not None) if is_single else OVERVIEW_FILES, inputs.paths
+    )
     plan = read_plan(inputs, names, variables, request, stability, run)
     (fit_one if is_single else fit_many)(plan, run, distribution)

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 
+from treeagg_cli.analysis.preview import preview_table
 from treeagg_cli.batch.journal import Job, run_identity, start_journal, task_id
 from treeagg_cli.batch.outcome_run import OutcomeFolders
 from treeagg_cli.batch.outcomes import FitPlan, fit_outcome, outcome_task
@@ -56,7 +57,9 @@ def fit_one(plan: FitPlan, run: Run, distribution: Distribution) -> None:
 
 
 def fit_many(plan: FitPlan, run: Run, distribution: Distribution) -> None:
-    description = {**data_summary(plan.study.counts, plan.study.provenance), **run_summary(plan.settings, plan.record)}
+    study = plan.study
+    preview_table(study.counts, study.samples, study.tree, study.lineages, study.provenance, plan.settings)
+    description = {**data_summary(study.counts, study.provenance), **run_summary(plan.settings, plan.record)}
     job = Job("fit", plan.identity, plan.outcomes, description)
     journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
     folders = OutcomeFolders(journal)

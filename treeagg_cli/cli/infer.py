@@ -5,7 +5,7 @@ from typing import Annotated
 
 from treeagg_cli.analysis.inference.plan import FLIP_PROBABILITY, TAU, TEST_FRACTION, Method, Plan
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import ModelRequest, OutcomeOption, Run, option, with_options
+from treeagg_cli.cli.options import ModelRequest, Run, option, with_options
 from treeagg_cli.io.request import Inputs, Variables
 
 _PANEL = "Inference"
@@ -42,14 +42,13 @@ def plan_options(
 
 @with_options(
     inputs=options.input_options,
+    outcome=options.outcome_option,
     variables=options.variable_options,
     plan=plan_options,
     request=options.model_options,
     run=options.run_options,
 )
-def infer(
-    inputs: Inputs, outcome: OutcomeOption, variables: Variables, plan: Plan, request: ModelRequest, run: Run
-) -> None:
+def infer(inputs: Inputs, outcome: str, variables: Variables, plan: Plan, request: ModelRequest, run: Run) -> None:
     """Select groups on one part of the data, and get intervals and p-values for them from the other.
 
     The result depends on `--seed`. Choose it beforehand: trying seeds until something is significant voids the tests.
@@ -64,7 +63,7 @@ def infer(
     from treeagg_cli.render.inference_terminal import inference_overview
 
     record, reporter = RunRecord(run.arguments), run.reporter
-    check_folder(run.out, inference_file_names(run.plots, plan.contrast is not None))
+    check_folder(run.out, inference_file_names(run.plots, plan.contrast is not None), inputs.paths)
     with record.timing("read"):
         dataset, settings = load_dataset(inputs, replace(variables, outcome=outcome), request, reporter)
     load_solver(reporter)

@@ -68,7 +68,6 @@ def _show_version(wanted: bool) -> None:
 
 
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A result folder, or its model.json.")]
-OutcomeOption = Annotated[str, option(OUTCOME, "The column to predict.", "--outcome", "-y", metavar="COLUMN")]
 FileOutOption = Annotated[
     str | None, option(RUNNING, "Write here instead of to standard output.", "--out", "-o", metavar="FILE")
 ]
@@ -162,6 +161,14 @@ def input_options(
     ] = None,
 ) -> Inputs:
     return replace(inputs, tree=tree, taxonomy=taxonomy, unmatched=unmatched, root=root, taxonomy_sheet=taxonomy_sheet)
+
+
+def outcome_option(
+    outcome: Annotated[list[str], option(OUTCOME, "The column to predict.", "--outcome", "-y", metavar="COLUMN")],
+) -> str:
+    if len(set(outcome)) > 1:
+        raise UsageError("This command takes one --outcome. Run it once for each, with another --out.")
+    return outcome[0]
 
 
 def variable_options(
@@ -273,6 +280,12 @@ def reporter_options(reporter: Reporter, as_json: JsonFlag = False) -> Reporter:
     return replace(reporter, as_json=as_json)
 
 
+def as_folder(out: Path) -> Path:
+    if str(out) == "-":
+        raise UsageError("--out is a folder here, so it cannot be standard output. Use --json to print the summary.")
+    return out
+
+
 @dataclass(frozen=True)
 class Run:
     out: Path
@@ -293,9 +306,7 @@ def run_options(
     no_plots: Annotated[bool, option(RUNNING, "Skip the figures and the report.", "--no-plots")] = False,
     reporter: Reporter,
 ) -> Run:
-    if str(out) == "-":
-        raise UsageError("--out is a folder here, so it cannot be standard output. Use --json to print the summary.")
-    return Run(out, jobs or available_cores(), not no_plots, reporter, context.obj or ())
+    return Run(as_folder(out), jobs or available_cores(), not no_plots, reporter, context.obj or ())
 
 
 @dataclass(frozen=True)

@@ -63,13 +63,13 @@ def plot(
         require(0 < strength < math.inf, "--lambda", strength, "above 0")
 
     from treeagg_cli.cli.destinations import check_destination
-    from treeagg_cli.output.folder import write_output
+    from treeagg_cli.output.files import write_output
     from treeagg_cli.output.model_file import read_model
     from treeagg_cli.render.figures import figure_bytes
     from treeagg_cli.render.text import counted, number
     from treeagg_cli.render.tree_figure import tree_figure
 
-    check_destination(out, is_binary=image_format != "svg")
+    check_destination(out, [location], is_binary=image_format != "svg")
     model = read_model(location)
     if strength is not None:
         path = [point.penalty_strength for point in model.path]

@@ -10,9 +10,15 @@ from treeagg_cli.io.request import Inputs
 def predict(*, location: ModelArgument, inputs: Inputs, out: FileOutOption = None, reporter: Reporter) -> None:
     """Predict new samples: the outcome, or its probability if it is binary."""
     from treeagg_cli.cli.applying import load_model_and_samples
-    from treeagg_cli.output.folder import write_output
+    from treeagg_cli.cli.destinations import check_destination
+    from treeagg_cli.output.files import write_output
     from treeagg_cli.output.tsv import column_lines
 
+    check_destination(out, (location, *inputs.paths))
     model, new = load_model_and_samples(location, inputs, reporter, with_covariates=True)
+    if model.selection_only:
+        reporter.warn(
+            "This model only selected groups for `infer`, on part of the information. Predict with one from `fit`."
+        )
     predictions = model.predict(new.counts, new.covariate_values)
     write_output(out, column_lines({"sample": new.samples, "prediction": predictions}))

@@ -91,10 +91,12 @@ def simulate(
 
     Example: `treeagg simulate --out simulated`
     """
-    from treeagg_cli.output.simulation_files import write_simulation
+    from treeagg_cli.output.folder import check_folder
+    from treeagg_cli.output.simulation_files import TABLE, TREE, write_simulation
     from treeagg_cli.output.summary import RunRecord
     from treeagg_cli.render.facts import fact_table
 
+    check_folder(options.as_folder(out), [TABLE, TREE], inputs.paths if inputs else ())
     design = design or ("compositional" if inputs is None else "planted")
     given = {
         "--samples": samples, "--features": features, "--groups": groups, "--density": density, "--r2": r2,

@@ -63,7 +63,7 @@ def read_new_samples(
         counts=canonical(table.counts @ onto_model),
         unseen=table.counts @ (target < 0).astype(float),
         covariate_values=np.hstack([np.empty((len(table.samples), 0)), *coded]),
-        provenance=remarks.provenance(len(target) - len(seen)),
+        provenance=remarks.provenance([table.features[column] for column in np.flatnonzero(target < 0)]),
     )
 
 

@@ -111,7 +111,7 @@ def tree_for_features(
     if hierarchy is None:
         raise UsageError(f"Give a tree: the features' names ({list_some(ids, 3)}) are not lineages.")
     placed = place_features(Features(source, ids, totals), hierarchy, in_names, unmatched, None, remarks)
-    return placed.tree, placed.lineages, remarks.provenance(len(placed.unmatched))
+    return placed.tree, placed.lineages, remarks.provenance(placed.unmatched)
 
 
 def _as_hierarchy(tree: Any, remarks: Remarks) -> Hierarchy:

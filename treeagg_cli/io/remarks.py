@@ -1,5 +1,6 @@
 """What the readers have to tell the user, collected as they go."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from treeagg_cli.dataset import InputFile, Provenance
@@ -12,10 +13,10 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     stacked: bool | None = None
 
-    def provenance(self, n_unmatched_features: int = 0) -> Provenance:
+    def provenance(self, unmatched: Sequence[str] = ()) -> Provenance:
         table_first = sorted(self.files, key=lambda file: file.role != "table")
         return Provenance(
-            tuple(table_first), tuple(self.notes), tuple(self.warnings), n_unmatched_features, stacked=self.stacked
+            tuple(table_first), tuple(self.notes), tuple(self.warnings), tuple(unmatched), stacked=self.stacked
         )
 
 

@@ -48,6 +48,10 @@ class Inputs:
     decimal: Literal["point", "comma"] | None = None
     """The decimal mark, where a number such as 1,234 could be read either way."""
 
+    @property
+    def paths(self) -> tuple[str | None, ...]:
+        return self.table, self.tree, self.taxonomy, self.metadata, self.outcomes
+
 
 @dataclass(frozen=True)
 class Variables:

@@ -89,7 +89,7 @@ def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool =
         lineages=placed.lineages,
         metadata={name: tuple(cells[row] for row in rows) for name, cells in metadata.items()},
         outcome_names=outcome_names,
-        provenance=remarks.provenance(len(placed.unmatched)),
+        provenance=remarks.provenance(placed.unmatched),
         categorical=frozenset().union(*(found.categorical for found in sample_tables.values())),
         column_sources=sources,
     )
@@ -139,7 +139,7 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
 
 
 def require_one_standard_input(inputs: Inputs) -> None:
-    if [inputs.table, inputs.tree, inputs.taxonomy, inputs.metadata, inputs.outcomes].count("-") > 1:
+    if inputs.paths.count("-") > 1:
         raise UsageError("Only one file can be '-', standard input. Use <(command) for the others.")
 
 

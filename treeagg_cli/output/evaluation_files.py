@@ -6,7 +6,8 @@ from typing import Any
 
 from treeagg_cli.analysis.evaluation.comparison import Comparison, MethodSummary, r_squared
 from treeagg_cli.analysis.evaluation.scoring import SplitScore
-from treeagg_cli.output.folder import Content, staged
+from treeagg_cli.output.files import Content
+from treeagg_cli.output.folder import staged
 from treeagg_cli.output.jsonable import to_json
 from treeagg_cli.output.summary import RunRecord, run_summary
 from treeagg_cli.output.tsv import table_lines
@@ -20,19 +21,16 @@ def evaluation_file_names(plots: bool) -> tuple[str, ...]:
     return _DATA_FILES + _PICTURE_FILES if plots else _DATA_FILES
 
 
-def write_evaluation(
-    folder: Path, comparison: Comparison, record: RunRecord, plots: bool, journal: str
-) -> dict[str, Any]:
-    """`journal` names the run's journal, which is in the folder already. Returns the summary."""
+def write_evaluation(folder: Path, comparison: Comparison, record: RunRecord, plots: bool) -> dict[str, Any]:
+    """Returns the summary."""
     summary = evaluation_summary(comparison, record)
-    with staged(folder) as stage:
+    with staged(folder, "evaluation") as stage:
         with record.timing("write"):
             stage.write("evaluation.tsv", _lines(summary["methods"]))
             stage.write("splits.tsv", _lines([_split_row(score, comparison) for score in comparison.scores]))
             if plots:
                 stage.write_all(_pictures(comparison, record))
         stage.write("summary.json", to_json(summary, indent=2))
-        stage.adopt([journal])
     return summary
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from treeagg_cli.analysis.result import FitResult
 from treeagg_cli.output import tables
-from treeagg_cli.output.folder import Content, staged
+from treeagg_cli.output.files import Content
+from treeagg_cli.output.folder import staged
 from treeagg_cli.output.itol import ITOL_FILES, itol_files
 from treeagg_cli.output.jsonable import to_json
 from treeagg_cli.output.model_file import model_text
@@ -72,6 +73,6 @@ def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tup
 
 def write_fit(folder: Path, result: FitResult, record: RunRecord, plots: bool) -> dict[str, Any]:
     """Returns the summary."""
-    with staged(folder) as stage:
+    with staged(folder, "fit") as stage:
         stage.write_all(fit_files(result, record, plots))
     return fit_summary(result, record)

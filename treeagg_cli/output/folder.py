@@ -5,48 +5,75 @@ process is killed during those moves, the next treeagg command that opens the fo
 """
 
 import contextlib
-import hashlib
 import json
 import os
 import shutil
 import signal
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.output.files import Content, checksum_of, naming_errors, refuse_input, write_durably
 
-Content: TypeAlias = str | bytes | Iterable[str]
+Kind: TypeAlias = Literal["fit", "outcomes", "evaluation", "simulation"]
+"""A result outdates only the earlier one of its kind. `infer` writes a fit."""
 
 _MANIFEST = ".treeagg-files.json"
 _STAGING = ".treeagg-staging-"
 _COMMITTED = ".treeagg-committed"
-_ADOPTED = "written in place"
+
+
+class _Entry(NamedTuple):
+    kind: str
+    checksum: str | None
+    """None for a result folder within this one."""
 
 
 class Stage:
     """The files of one result, before they replace the last one."""
 
-    def __init__(self, folder: Path, staging: Path):
-        self.folder, self._staging = folder, staging
-        self.checksums: dict[str, str] = {}
+    def __init__(self, folder: Path, staging: Path, kind: Kind):
+        self._folder, self._staging, self._kind = folder, staging, kind
+        self._entries: dict[str, _Entry] = {}
 
     def write(self, name: str, content: Content) -> None:
-        with naming_errors(self.folder / name):
-            self.checksums[name] = _write_durably(self._staging / name, content)
+        with naming_errors(self._folder / name):
+            self._entries[name] = _Entry(self._kind, write_durably(self._staging / name, content))
 
     def write_all(self, files: Iterable[tuple[str, Content]]) -> None:
         for name, content in files:
             self.write(name, content)
 
-    def adopt(self, names: Iterable[str]) -> None:
-        """Count in journals and result folders that were written in place, so that a later run can remove them."""
-        self.checksums |= dict.fromkeys(names, _ADOPTED)
+    def adopt(self, folders: Iterable[str]) -> None:
+        """Count in result folders that were written in place, so that a later run can remove them."""
+        self._entries |= dict.fromkeys(folders, _Entry(self._kind, None))
+
+    def commit(self) -> None:
+        with locked(self._folder), _uninterrupted():
+            _move_into_place(self._folder)
+            _refuse_foreign(self._folder, (name for name, entry in self._entries.items() if entry.checksum))
+            with naming_errors(self._folder):
+                self._keep_other_kinds()
+                write_durably(self._staging / _MANIFEST, json.dumps(self._entries))
+            self._staging.rename(self._folder / _COMMITTED)
+            _move_into_place(self._folder)
+
+    def _keep_other_kinds(self) -> None:
+        """Where their names clash with ours, `report.html` becomes `report.fit.html`."""
+        for name, entry in _manifest(self._folder).items():
+            old = self._folder / name
+            if entry.kind != self._kind and name not in self._entries:
+                self._entries[name] = entry
+            elif entry.kind != self._kind and old.is_file():
+                renamed = old.with_stem(f"{old.stem}.{entry.kind}").name
+                _refuse_foreign(self._folder, [renamed])
+                self._entries[renamed] = _Entry(entry.kind, write_durably(self._staging / renamed, old.read_bytes()))
 
 
-def check_folder(folder: Path, names: Iterable[str]) -> None:
+def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[str | None] = ()) -> None:
     """Fail before the work, rather than after, if these files could not be written."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
@@ -56,11 +83,13 @@ def check_folder(folder: Path, names: Iterable[str]) -> None:
     with locked(folder):
         _move_into_place(folder)
         _refuse_foreign(folder, names)
+    for name in names:
+        refuse_input(folder / name, inputs)
 
 
 @contextlib.contextmanager
-def staged(folder: Path) -> Iterator[Stage]:
-    """What is written in the block replaces the folder's earlier result when the block ends without error."""
+def staged(folder: Path, kind: Kind) -> Iterator[Stage]:
+    """What is written in the block replaces the earlier result of its kind when the block ends without error."""
     is_new = not folder.exists()
     with contextlib.ExitStack() as cleanup:
         with naming_errors(folder):
@@ -72,15 +101,9 @@ def staged(folder: Path) -> Iterator[Stage]:
                 staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
                 cleanup.callback(shutil.rmtree, staging, ignore_errors=True)
                 cleanup.enter_context(locked(staging))
-        stage = Stage(folder, staging)
+        stage = Stage(folder, staging, kind)
         yield stage
-        with naming_errors(folder):
-            _write_durably(staging / _MANIFEST, json.dumps(stage.checksums, indent=1))
-        with locked(folder), _uninterrupted():
-            _move_into_place(folder)
-            _refuse_foreign(folder, (name for name, checksum in stage.checksums.items() if checksum != _ADOPTED))
-            staging.rename(folder / _COMMITTED)
-            _move_into_place(folder)
+        stage.commit()
 
 
 def finish_interrupted(folder: Path) -> None:
@@ -89,60 +112,26 @@ def finish_interrupted(folder: Path) -> None:
             _move_into_place(folder)
 
 
-def written_files(folder: Path) -> dict[str, str]:
-    """The name and SHA-256 of each file that treeagg last wrote to the folder."""
-    try:
-        files = json.loads((folder / _MANIFEST).read_bytes())
-        return {name: checksum for name, checksum in files.items() if Path(name).name == name != ".."}
-    except (OSError, ValueError, AttributeError):
-        return {}
+def written_files(folder: Path) -> list[str]:
+    """The names of what treeagg has written in the folder."""
+    return list(_manifest(folder))
 
 
-def remove_result(path: Path) -> None:
-    """Remove a journal, or what treeagg wrote in a result folder. The folder stays if the user added to it."""
-    if not path.is_dir():
-        path.unlink(missing_ok=True)
-    elif written_files(path):
-        with staged(path):
+def remove_fit(folder: Path) -> None:
+    """The folder itself stays if anything else is in it."""
+    if written_files(folder):
+        with staged(folder, "fit"):
             pass
-        (path / _MANIFEST).unlink()
-        _remove_if_empty(path)
+        if not written_files(folder):
+            (folder / _MANIFEST).unlink()
+            _remove_if_empty(folder)
 
 
 def is_whole(folder: Path) -> bool:
     """Whether the folder holds a result, with every file as it was written."""
     finish_interrupted(folder)
-    files = written_files(folder)
-    return bool(files) and all(checksum in (_ADOPTED, _checksum(folder / name)) for name, checksum in files.items())
-
-
-def write_output(destination: str | None, content: Content) -> None:
-    """One file, replaced whole or not at all. None and `-` mean standard output."""
-    if destination is None or destination == "-":
-        sys.stdout.flush()
-        # Bytes keep the output UTF-8 in any locale. A caller in Python may have put a text-only stream in its place.
-        if hasattr(sys.stdout, "buffer"):
-            sys.stdout.buffer.writelines(encoded(content))
-        else:
-            sys.stdout.writelines(chunk.decode() for chunk in encoded(content))
-        sys.stdout.flush()
-        return
-    path = Path(destination)
-    with naming_errors(path):
-        if path.exists() and (
-            not path.is_file() or (path.parts[:2] in (("/", "dev"), ("/", "proc")) and path.is_symlink())
-        ):
-            # A pipe, a device or an open descriptor cannot be replaced.
-            with path.open("ab") as stream:
-                stream.writelines(encoded(content))
-            return
-        path = path.resolve()
-        partial = path.with_name(f"{_STAGING}{os.getpid()}-{path.name}"[:200])
-        try:
-            _write_durably(partial, content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+    entries = _manifest(folder)
+    return bool(entries) and all(checksum_of(folder / name) == entry.checksum for name, entry in entries.items())
 
 
 @contextlib.contextmanager
@@ -161,32 +150,12 @@ def locked(folder: Path, wait: bool = True) -> Iterator[bool]:
         yield acquired
 
 
-def encoded(content: Content) -> Iterator[bytes]:
-    if isinstance(content, bytes):
-        yield content
-    else:
-        for text in [content] if isinstance(content, str) else content:
-            yield text.encode(errors="backslashreplace")
-
-
-def _write_durably(path: Path, content: Content) -> str:
-    digest = hashlib.sha256()
-    with path.open("wb") as stream:
-        for chunk in encoded(content):
-            digest.update(chunk)
-            stream.write(chunk)
-        stream.flush()
-        # Network file systems may report a full disk only now.
-        os.fsync(stream.fileno())
-    return digest.hexdigest()
-
-
-def _checksum(path: Path) -> str | None:
+def _manifest(folder: Path) -> dict[str, _Entry]:
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return None
+        entries = json.loads((folder / _MANIFEST).read_bytes())
+        return {name: _Entry(*entry) for name, entry in entries.items() if Path(name).name == name != ".."}
+    except (OSError, ValueError, AttributeError, TypeError):
+        return {}
 
 
 def _refuse_foreign(folder: Path, names: Iterable[str]) -> None:
@@ -204,14 +173,14 @@ def _move_into_place(folder: Path) -> None:
     if not committed.exists():
         return
     if (committed / _MANIFEST).exists():
-        new = written_files(committed)
-        for name, checksum in written_files(folder).items():
+        new = _manifest(committed)
+        for name, (_, checksum) in _manifest(folder).items():
             old, already_moved = folder / name, name in new and not (committed / name).exists()
             if already_moved or not os.path.lexists(old):
                 continue
-            if checksum == _ADOPTED:
-                remove_result(old)
-            elif _checksum(old) != checksum:
+            if checksum is None:
+                remove_fit(old)
+            elif checksum_of(old) != checksum:
                 _set_aside(old)
             elif name not in new:
                 old.unlink()
@@ -238,16 +207,6 @@ def _remove_abandoned(folder: Path) -> None:
 def _remove_if_empty(folder: Path) -> None:
     with contextlib.suppress(OSError):
         folder.rmdir()
-
-
-@contextlib.contextmanager
-def naming_errors(path: Path) -> Iterator[None]:
-    """Make an I/O error name the file that the user asked for, not its temporary stand-in."""
-    try:
-        yield
-    except OSError as error:
-        error.filename = str(path)
-        raise
 
 
 @contextlib.contextmanager

@@ -7,8 +7,9 @@ from typing import Any
 
 from treeagg_cli.analysis.inference.comparisons import Finding
 from treeagg_cli.analysis.inference.result import Inference
+from treeagg_cli.output.files import Content
 from treeagg_cli.output.fit_files import data_files, fit_file_names, picture_files
-from treeagg_cli.output.folder import Content, staged
+from treeagg_cli.output.folder import staged
 from treeagg_cli.output.jsonable import to_json
 from treeagg_cli.output.summary import RunRecord, data_summary, fit_summary
 from treeagg_cli.output.tables import aggregated_lines
@@ -29,7 +30,7 @@ def inference_file_names(plots: bool, contrast: bool) -> tuple[str, ...]:
 def write_inference(folder: Path, inference: Inference, record: RunRecord, plots: bool) -> dict[str, Any]:
     """Returns the summary."""
     summary = inference_summary(inference, record)
-    with staged(folder) as stage:
+    with staged(folder, "fit") as stage:
         with record.timing("write"):
             stage.write_all(_tables(inference))
             if plots:

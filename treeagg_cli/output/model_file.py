@@ -39,6 +39,7 @@ def model_text(model: Model) -> str:
             "other_columns": model.other_columns,
             "stacked": model.stacked,
             "beats_baseline": model.beats_baseline,
+            "selection_only": model.selection_only,
             "median_depth": model.median_depth,
             "lambda_max": model.lambda_max,
             "baseline_loss": model.baseline_loss,
@@ -137,6 +138,7 @@ def _from_document(document: dict[str, Any]) -> Model:
         other_columns=tuple(document["other_columns"]),
         stacked=document["stacked"],
         beats_baseline=document["beats_baseline"],
+        selection_only=document["selection_only"],
     )
 
 

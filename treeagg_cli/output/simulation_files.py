@@ -29,7 +29,7 @@ def write_simulation(folder: Path, simulation: Simulation, seed: int, record: Ru
         raise DataError(f"The table has a feature {list_some(clashes)}, which names a simulated column. Rename it.")
     truth_files = [TRUTH, *(f"truth-{name}.tsv" for name in list(outcomes)[1:])]
     summary = _summary(simulation, truth_files, seed, record)
-    with staged(folder) as stage:
+    with staged(folder, "simulation") as stage:
         stage.write(TABLE, _table_lines(simulation, outcomes[dataset.outcome.name]))
         stage.write(TREE, _newick(dataset.tree))
         if any(dataset.lineages):

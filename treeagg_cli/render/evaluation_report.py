@@ -127,7 +127,7 @@ def _splitting_text(description: Description) -> str:
     grouped = f", keeping each of {description.n_subjects:,} subjects on one side" if description.n_subjects else ""
     return (
         f"In each of {description.n_splits:,} random splits (seed {description.settings.seed}),"
-        f" {description.test_fraction:.0%} of the samples were held out{stratified}{grouped}."
+        f" {100 * description.test_fraction:.3g}% of the samples were held out{stratified}{grouped}."
     )
 
 

@@ -17,7 +17,7 @@ def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:
     heading = (
         f"{description.outcome}: {description.n_samples:,} samples x {counted(description.n_features, 'feature')},"
         f" {counted(description.n_splits, 'split')}"
-        f" with {description.test_fraction:.0%} held out"
+        f" with {100 * description.test_fraction:.3g}% held out"
     )
     legend = (
         f"Loss: {comparison.loss_name}. Size: the median number of groups, or of features used."

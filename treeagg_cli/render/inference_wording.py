@@ -83,6 +83,8 @@ def unit_legend(inference: Inference) -> str:
 def meaning(inference: Inference, test: GroupTest) -> str:
     """A group's effect as a sentence."""
     effect, steps, name = test.effect, realistic_steps(inference, test), test.group.name
+    if len(test.group.parts) > 1:
+        name = f"the pool of {len(test.group.parts):,} other groups"
     if math.isnan(effect.estimate):
         return f"No test: this {STATUSES[effect.status]}."
     value, low, high = plain_effect(inference, effect, steps)
@@ -113,7 +115,8 @@ def verdict(inference: Inference) -> str:
 
 def finding(inference: Inference) -> str:
     """The verdict, and what the clearest effects mean."""
-    return " ".join([verdict(inference), *(meaning(inference, test) for test in inference.significant[:_MOST_NAMED])])
+    taxa_first = sorted(inference.significant, key=lambda test: len(test.group.parts) > 1)
+    return " ".join([verdict(inference), *(meaning(inference, test) for test in taxa_first[:_MOST_NAMED])])
 
 
 def division_text(inference: Inference) -> str:

@@ -59,7 +59,9 @@ class _Screen:
         return next(cut for cut in cuts if cell_len(cut) <= room)
 
     def label(self, group: Group, room: int) -> Text:
-        return Text.assemble(("# " if self.ascii_only else "■ ", group.color), self.cut(group.name, room - 2))
+        # An unnamed clade's leading member says more than the taxon around it.
+        name = group.name if len(group.name) <= room - 2 else group.name.partition(" clade: ")[2] or group.name
+        return Text.assemble(("# " if self.ascii_only else "■ ", group.color), self.cut(name, room - 2))
 
 
 def _facts(result: FitResult) -> Iterator[tuple[str, str]]:

@@ -30,6 +30,8 @@ def coding(model: Model) -> str:
     positive, negative = (
         shortened(", ".join(side), 80, "...") for side in (model.outcome.positive, model.outcome.negative)
     )
+    if (positive, negative) == ("1", "0"):
+        return "1 against 0"
     return f"{positive} is coded 1, and {negative} 0"
 
 
@@ -77,11 +79,11 @@ def finding(result: FitResult) -> str:
     if is_binary(model):
         outcome = f"odds of {outcome} = {', '.join(model.outcome.positive)}"
     clauses = [
-        f"relatively more {' or '.join(names)} goes with {direction} {outcome}"
+        f"larger shares of {' and '.join(names)} go with {direction} {outcome}"
         for direction, sign in (("higher", 1), ("lower", -1))
         if (names := [group.name for group in model.groups[:3] if group.importance > 0 and group.effect * sign > 0])
     ]
-    return f"{overview} Of the most important, {', and '.join(clauses)}." if clauses else overview
+    return f"{overview} Of the most important, {'; '.join(clauses)}." if clauses else overview
 
 
 def methods(result: FitResult) -> str:

@@ -41,7 +41,8 @@ def objective(problem: Problem, threshold: float, theta: Floats, predictor: Floa
 def relative_gap(problem: Problem, threshold: float, value: float, residual: Floats, correlation: Floats) -> float:
     """(value - dual objective) / value, with r scaled down until the dual norm of Z'r is at most the threshold."""
     bound = dual_value(problem.loss, residual, threshold / dual_norm(problem.penalty, correlation, threshold))
-    gap = (value - bound) / value
+    # A bound above the objective shows how much rounding has cost, and that much is not certified.
+    gap = abs(value - bound) / value
     return _ROUNDING if gap < _ROUNDING else gap
 
 

@@ -53,12 +53,12 @@ def dual_value(loss: Loss, residual: Floats, factor: float) -> float:
     """
     if not loss.logistic:
         return factor * dot(loss.y, residual) - 0.5 * factor * factor * dot(residual, residual)
-    total = 0.0
+    total, slack = 0.0, _ROUNDING * factor * math.sqrt(dot(residual, residual))
     for i in range(len(residual)):
         miss = (2.0 * loss.y[i] - 1.0) * factor * residual[i]
         if 0.0 < miss < 1.0:
             total -= miss * math.log(miss) + (1.0 - miss) * math.log1p(-miss)
-        elif not -_ROUNDING <= miss <= 1.0 + _ROUNDING:
+        elif not -slack <= miss <= 1.0 + slack:
             return 0.0
     return total
 

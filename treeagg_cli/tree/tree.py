@@ -27,9 +27,7 @@ class Tree:
     """(nodes,) The branch above each node, or NaN."""
 
     @classmethod
-    def from_parents(
-        cls, parent: Sequence[int] | Ints, names: Sequence[str], lengths: ArrayLike | None = None
-    ) -> Tree:
+    def from_parents(cls, parent: Sequence[int] | Ints, names: Sequence[str], lengths: ArrayLike | None = None) -> Tree:
         """Build from nodes in any order. Siblings are sorted by their first leaf name.
 
         The same tree therefore gives the same arrays however its file was ordered.

@@ -99,7 +99,11 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Pla
         plan=replace(plan, max_groups=most),
         sigma_is_estimated=False,
         division=division,
-        selection=replace(selection, dataset=replace(selection.dataset, provenance=provenance)),
+        selection=replace(
+            selection,
+            model=replace(model, selection_only=True),
+            dataset=replace(selection.dataset, provenance=provenance),
+        ),
         comparisons=comparisons,
         groups=groups,
         covariates=covariates,

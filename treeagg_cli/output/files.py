@@ -1,0 +1,86 @@
+"""Write one file whole or not at all."""
+
+import contextlib
+import hashlib
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from treeagg_cli.errors import UsageError
+
+Content: TypeAlias = str | bytes | Iterable[str]
+
+
+def write_output(destination: str | None, content: Content) -> None:
+    """One file, replaced whole or not at all. None and `-` mean standard output."""
+    if destination is None or destination == "-":
+        sys.stdout.flush()
+        # Bytes keep the output UTF-8 in any locale. A caller in Python may have put a text-only stream in its place.
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.buffer.writelines(encoded(content))
+        else:
+            sys.stdout.writelines(chunk.decode() for chunk in encoded(content))
+        sys.stdout.flush()
+        return
+    path = Path(destination)
+    with naming_errors(path):
+        if path.exists() and (
+            not path.is_file() or (path.parts[:2] in (("/", "dev"), ("/", "proc")) and path.is_symlink())
+        ):
+            # A pipe, a device or an open descriptor cannot be replaced.
+            with path.open("ab") as stream:
+                stream.writelines(encoded(content))
+            return
+        path = path.resolve()
+        partial = path.with_name(f".treeagg-partial-{os.getpid()}-{path.name}"[:200])
+        try:
+            write_durably(partial, content)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def refuse_input(destination: Path, inputs: Iterable[str | None]) -> None:
+    if destination.is_file() and any(path and Path(path).is_file() and destination.samefile(path) for path in inputs):
+        raise UsageError(f"{destination} is an input of this run, and would be replaced. Choose another --out.")
+
+
+def encoded(content: Content) -> Iterator[bytes]:
+    if isinstance(content, bytes):
+        yield content
+    else:
+        for text in [content] if isinstance(content, str) else content:
+            yield text.encode(errors="backslashreplace")
+
+
+def write_durably(path: Path, content: Content) -> str:
+    """Returns the file's SHA-256."""
+    digest = hashlib.sha256()
+    with path.open("wb") as stream:
+        for chunk in encoded(content):
+            digest.update(chunk)
+            stream.write(chunk)
+        stream.flush()
+        # Network file systems may report a full disk only now.
+        os.fsync(stream.fileno())
+    return digest.hexdigest()
+
+
+def checksum_of(path: Path) -> str | None:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+@contextlib.contextmanager
+def naming_errors(path: Path) -> Iterator[None]:
+    """Make an I/O error name the file that the user asked for, not its temporary stand-in."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(path)
+        raise
