@@ -19,7 +19,7 @@ from treeagg_cli.settings import Settings
 
 METHODS = ("treeagg", "rare", "oracle-ls", "oracle-ridge")
 _PATIENCE = 13
-"""With n = 500, whose path has a dear tail, it ends this many lambdas (a factor of 12) after the best so far."""
+"""With n = 500 the path's tail is dear. It ends this many lambdas (a factor of 12) after a clear minimum."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,8 @@ def _tuned(method: str, training: Training, validation: Dataset) -> tuple[Linear
         fits.append(entry.read(solution))
         losses.append(_loss(fits[-1], validation))
         gap = max(gap, solution.gap)
-        if len(validation.y) >= 500 and len(losses) - np.argmin(losses) > _PATIENCE:
+        # The curve can start flat for longer than that, so the minimum must be well below the start.
+        has_minimum = min(losses) < 0.8 * losses[0]
+        if len(validation.y) >= 500 and has_minimum and len(losses) - np.argmin(losses) > _PATIENCE:
             break
     return fits[np.argmin(losses)], float(gap)

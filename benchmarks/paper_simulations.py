@@ -1,4 +1,4 @@
-"""The five simulation studies of section 6 of the paper, and two of them as its authors' scripts run them."""
+"""The five simulation studies of section 6 of the paper, and three of them as its authors' scripts run them."""
 
 from functools import partial
 from typing import NamedTuple
@@ -26,9 +26,9 @@ def _varying(design: str, argument: str, values: tuple[int, ...], **more: object
     return [Setting(design, str(value), {argument: value}, **more) for value in values]
 
 
-def _as_in_scripts(settings: list[Setting], weight_power: float) -> list[Setting]:
+def _as_in_scripts(settings: list[Setting], weight_power: float, **more: bool) -> list[Setting]:
     return [
-        Setting(each.design, each.label, {**each.arguments, "random_signs": True}, weight_power, METHODS[:2])
+        Setting(each.design, each.label, {**each.arguments, "random_signs": True, **more}, weight_power, METHODS[:2])
         for each in settings
     ]
 
@@ -42,6 +42,7 @@ STUDIES = {
 }
 STUDIES["tree-size-scripts"] = _as_in_scripts(STUDIES["tree-size"], -1.0)
 STUDIES["scenario1-scripts"] = _as_in_scripts(STUDIES["scenario1"], -0.5)
+STUDIES["scenario2-scripts"] = _as_in_scripts(STUDIES["scenario2"], -0.5, unit_noise=True)
 
 
 class Result(NamedTuple):
@@ -166,7 +167,7 @@ def draw_ratios(studies: dict[str, list[Result]]) -> Figure:
 def main() -> None:
     options, studies = parse_options(__doc__, 200), dict[str, list[Result]]()
     for name, settings in STUDIES.items():
-        repeats = max(options.repeats // 4, 2) if name == "scenario2" else options.repeats
+        repeats = max(options.repeats // {"scenario2": 2, "scenario2-scripts": 4}.get(name, 1), 2)
         studies[name] = [
             Result(each, recorded(options.results, f"{name}-{each.label}", repeats, partial(replicate, each)))
             for each in settings

@@ -1,5 +1,7 @@
 """Table 1 of the paper, with the baseline that it omits, and its competitors with and without an intercept."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +100,24 @@ def print_tables(results: list[Measured]) -> None:
     )
 
 
+def print_other_tables(folder: Path, n_splits: int) -> None:
+    """The paper does not say which 1,921 of erawijantari's genera it kept. How much can that matter?"""
+    rows = []
+    for outcome in ("BMI", "GC"):
+        whole, usual = load("erawijantari-full", outcome), load("erawijantari", outcome)
+        random, p = np.random.default_rng(0), len(whole.features)
+        tables = {
+            "the most abundant": usual,
+            "drawn at random": whole.keep_features(random.permutation(p) < len(usual.features)),
+            "the most abundant, outcome shuffled": replace(usual, y=random.permutation(usual.y)),
+        }
+        for number, (label, dataset) in enumerate(tables.items()):
+            plan = make_plan(dataset, Settings(), ("treeagg", "rare", "baseline"), n_splits)
+            methods = evaluated(folder, f"table1-erawijantari-{outcome}-other{number}", plan).methods
+            rows.append([outcome, label, *(f"{shown(each.loss)} ({each.score:.2f})" for each in methods)])
+    print_table("erawijantari: mean test loss (R2 or AUC)", ["Outcome", "Genera", "treeagg", "RARE", "Baseline"], rows)
+
+
 def draw(results: list[Measured]) -> Figure:
     labels = ["treeagg", "RARE", "lasso, no intercept", "ridge, no intercept", "lasso", "ridge"]
     with figure_style():
@@ -111,6 +131,8 @@ def draw(results: list[Measured]) -> Figure:
             if max(method.loss for method in methods) > 5 * baseline:
                 panel.set_xscale("log")
                 plain_log_ticks(panel.xaxis)
+            else:
+                panel.locator_params(axis="x", nbins=4)
             panel.set(title=each.name, xlabel="Test loss", ylim=(len(labels) - 0.5, -0.5))
         figure.legend(*panel.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -126,6 +148,7 @@ def main() -> None:
             Measured(paper, evaluated(options.results, name, fair), evaluated(options.results, f"{name}-bare", bare))
         )
     print_tables(results)
+    print_other_tables(options.results, max(options.repeats // 5, 2))
     print_trouble(comparison for each in results for comparison in each[1:])
     save_figure(draw(results), options.images / "paper-table1.png")
 

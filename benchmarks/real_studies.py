@@ -64,7 +64,7 @@ def draw(results: Results) -> Figure:
 
 
 def main() -> None:
-    options, results = parse_options(__doc__, 30), Results()
+    options, results = parse_options(__doc__, 40), Results()
     for study, outcome in STUDIES.items():
         dataset = load(study, outcome)
         results[study] = {

@@ -1,6 +1,6 @@
 """The designs of section 6 of Fu, Molstad and Zou: Poisson(0.02) counts, no intercept, an effect for every group."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -51,16 +51,18 @@ def simulate_paper(
     delete_below: int = 0,
     delete_above: int = 0,
     random_signs: bool = False,
+    unit_noise: bool = False,
     n_held_out: int = 0,
     seed: int = 0,
     tree_seed: int | None = None,
 ) -> Simulation:
     """The noise variance is |X beta|^2 / (5 n) over the first `n_samples`; `n_held_out` more samples follow them.
 
+    `unit_noise` makes that variance 1.
     The effects' signs alternate, as the paper says, or come in random order, as in its authors' scripts.
     Deleting nodes changes nothing but the tree, and a larger deletion includes a smaller one.
     """
-    design = PAPER_DESIGNS[name]
+    design = replace(PAPER_DESIGNS[name], noise="unit") if unit_noise else PAPER_DESIGNS[name]
     n, p = n_samples or design.n_samples, n_features or design.n_features
     k = n_groups or design.n_groups or max(p // 4, 2)
     if p > _MOST_FEATURES:
