@@ -25,6 +25,12 @@ class TreeaggWarning(UserWarning):
     """From Python, what the command line prints as a warning."""
 
 
+def listed(names: Iterable[str]) -> str:
+    """`a, b and c`."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def list_some(names: Iterable[str], most: int = 5) -> str:
     """Quote the first few names: `'a', 'b' and 7 more`."""
     names = list(names)

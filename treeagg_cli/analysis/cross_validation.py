@@ -8,8 +8,9 @@ import numpy as np
 
 from treeagg_cli.analysis.scores import sample_losses
 from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.errors import DataError
 from treeagg_cli.parallel import Progress, no_progress, thread_map
-from treeagg_cli.settings import Settings
+from treeagg_cli.settings import LEAST_RATIO, Settings
 from treeagg_cli.solver.path import Path
 from treeagg_cli.solver.structure import Regression, Solution
 from treeagg_cli.solver.unpenalised import fit_unpenalised, span_of
@@ -50,6 +51,11 @@ class Tuning:
 
 def lambda_grid(lambda_max: float, settings: Settings) -> Floats:
     if settings.lambdas:
+        if min(settings.lambdas) < LEAST_RATIO * lambda_max:
+            raise DataError(
+                f"--lambda {min(settings.lambdas):g} is lost in rounding beside lambda_max, {lambda_max:.3g}."
+                f" Use at least {LEAST_RATIO:g} of that."
+            )
         return np.unique(np.array(settings.lambdas, dtype=float))[::-1]
     if lambda_max == 0.0:
         return np.zeros(1)

@@ -20,7 +20,7 @@ from treeagg_cli.render.text import number
 
 # In points.
 _WIDTH, _MARGIN, _ROW, _TOP, _AXIS, _NOTE_LINE = 720.0, 14.0, 19.0, 62.0, 44.0, 10.0
-_MOST_NAME, _NUMBERS, _SIZE, _NOTE_SIZE = 190.0, 262.0, 8.0, 7.0
+_MOST_NAME, _NUMBERS, _SIZE, _NOTE_SIZE = 190.0, 300.0, 8.0, 7.0
 _MOST_ROWS = 60
 _WIDEST = 3.0
 """An interval that reaches this many times further than the median one runs off the axis, unless significant."""
@@ -47,8 +47,13 @@ def forest_figure(inference: Inference) -> Figure:
         title = f"Each group against the rest: effects on {wording.subject(inference)}"
         write(_MARGIN, _MARGIN + 6, fitted(title, _WIDTH - 2 * _MARGIN, 12, bold=True), 12, weight="bold")
         write(_MARGIN, _MARGIN + 22, f"By {wording.division_text(inference)}", color=SOFT_INK)
-        columns = ((right + 12, "left"), (_WIDTH - _MARGIN - 54, "right"), (_WIDTH - _MARGIN, "right"))
-        headings = (f"{wording.measure(inference)} ({wording.level(inference)} interval)", "per", "q")
+        columns = (
+            (right + 10, "left"),
+            (right + 58, "left"),
+            (_WIDTH - _MARGIN - 54, "right"),
+            (_WIDTH - _MARGIN, "right"),
+        )
+        headings = ("Per SD", f"{wording.measure(inference)} ({wording.level(inference)} interval)", "per", "q")
         for (x, side), heading in zip(columns, headings, strict=True):
             write(x, _TOP - 7, heading, color=SOFT_INK, ha=side)
         for row, (name, test) in enumerate(zip(names, tests, strict=True)):
@@ -61,12 +66,14 @@ def forest_figure(inference: Inference) -> Figure:
     return figure
 
 
-def _numbers(inference: Inference, test: GroupTest) -> tuple[str, str, str]:
+def _numbers(inference: Inference, test: GroupTest) -> tuple[str, ...]:
     effect, steps = test.effect, wording.realistic_steps(inference, test)
     if math.isnan(effect.estimate):
-        return f"no test: {effect.status.replace('_', ' ')}", "", ""
+        return "", f"no test: {effect.status.replace('_', ' ')}", "", ""
     interval = wording.interval_text(inference, effect, steps) + " †" * (effect.status != "ok")
+    as_drawn = wording.plain_effect(inference, effect, test.typical_move)[0]
     return (
+        number(as_drawn, not wording.is_binary(inference)),
         interval,
         wording.move_text(inference, steps).replace(" points", " pt").replace(" point", " pt"),
         number(effect.q_value),
@@ -98,7 +105,7 @@ def _draw_intervals(panel: Axes, inference: Inference, tests: list[GroupTest]) -
     panel.spines["left"].set_visible(False)
     panel.grid(axis="x", color=RULE, linewidth=0.5)
     panel.tick_params(labelsize=_SIZE)
-    panel.set_xlabel(f"{wording.measure(inference)} for one standard deviation of the group", size=_SIZE)
+    panel.set_xlabel(f"{wording.measure(inference)} for one standard deviation (SD) of the group", size=_SIZE)
     if wording.is_binary(inference):
         # The axis holds logarithms, which cannot overflow. Its ticks are at powers of a round number.
         base = 1.1 if limit < 0.3 else 1.25 if limit < 0.8 else 2.0 if limit < 4.7 else 10.0

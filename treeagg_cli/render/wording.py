@@ -4,6 +4,7 @@ import math
 
 from treeagg_cli import __version__
 from treeagg_cli.analysis.result import FitResult
+from treeagg_cli.errors import listed
 from treeagg_cli.model import Model
 from treeagg_cli.render.text import counted, number, shortened
 
@@ -79,11 +80,18 @@ def finding(result: FitResult) -> str:
     if is_binary(model):
         outcome = f"odds of {outcome} = {', '.join(model.outcome.positive)}"
     clauses = [
-        f"larger shares of {' and '.join(names)} go with {direction} {outcome}"
+        f"larger shares of {listed(names)} go with {direction} {outcome}"
         for direction, sign in (("higher", 1), ("lower", -1))
         if (names := [group.name for group in model.groups[:3] if group.importance > 0 and group.effect * sign > 0])
     ]
-    return f"{overview} Of the most important, {'; '.join(clauses)}." if clauses else overview
+    if not clauses:
+        return overview
+    unmatched = result.dataset.provenance.unmatched
+    strays = [
+        group.name for group in model.groups[:3] if group.n_features == 1 and model.tree.names[group.node] in unmatched
+    ]
+    caution = f" The tree lacks {listed(strays)}, which can inflate a feature's rank." if strays else ""
+    return f"{overview} Of the most important, {'; '.join(clauses)}.{caution}"
 
 
 def methods(result: FitResult) -> str:

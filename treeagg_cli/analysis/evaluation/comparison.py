@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from treeagg_cli.analysis.evaluation.plan import ORACLES, Description
 from treeagg_cli.analysis.evaluation.scoring import SplitScore
 from treeagg_cli.dataset import Provenance
-from treeagg_cli.errors import DataError
+from treeagg_cli.errors import DataError, listed
 
 _MOST_WARNINGS = 12
 
@@ -171,7 +171,7 @@ def _warnings(scores: tuple[SplitScore, ...]) -> list[str]:
             concerned.setdefault(text, []).append(score)
     total = len({score.split for score in scores})
     warnings = [
-        f"{_listed(dict.fromkeys(score.method for score in where))}, in"
+        f"{listed(dict.fromkeys(score.method for score in where))}, in"
         f" {len({score.split for score in where}):,} of {total:,} splits: {text}"
         for text, where in concerned.items()
     ]
@@ -199,7 +199,7 @@ def _verdict(methods: tuple[MethodSummary, ...], description: Description) -> st
         )
     best = min(winners, key=lambda summary: summary.loss)
     gain = -best.from_baseline.mean / (best.loss - best.from_baseline.mean)
-    names, several = _listed(each.method for each in winners), len(winners) > 1
+    names, several = listed(each.method for each in winners), len(winners) > 1
     sentences = [
         f"{names} {'predict' if several else 'predicts'} {outcome} better than {baseline}:"
         f" the held-out loss is {gain:.1%} lower{f' with the best, {best.method}' if several else ''}."
@@ -210,11 +210,6 @@ def _verdict(methods: tuple[MethodSummary, ...], description: Description) -> st
         "worse than": [each.method for each in rivals if each.from_treeagg.high < 0],
         "within noise of": [each.method for each in rivals if each.from_treeagg.low <= 0 <= each.from_treeagg.high],
     }
-    if clauses := [f"{standing} {_listed(names)}" for standing, names in standings.items() if names]:
+    if clauses := [f"{standing} {listed(names)}" for standing, names in standings.items() if names]:
         sentences.append(f"treeagg is {'; '.join(clauses)}.")
     return " ".join(sentences)
-
-
-def _listed(names: Iterable[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
