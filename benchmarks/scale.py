@@ -1,23 +1,25 @@
 """How time and memory grow with the data, on simulated communities.
 
-python benchmarks/scale.py [growth] [large] [trees]
+python benchmarks/scale.py [growth] [profile] [large] [trees]
 """
 
 import json
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import biom
 import h5py
 import numpy as np
 from scipy import sparse
-from timing import TREEAGG, best_seconds, print_header, print_row, run_process
+from timing import TREEAGG, best_seconds, print_header, print_row, regression_of, run_process
 
 from treeagg_cli.analysis.fitting import fit
 from treeagg_cli.analysis.simulation.microbiome import simulate_compositional
+from treeagg_cli.parallel import one_blas_thread
 from treeagg_cli.settings import Settings
-from treeagg_cli.solver.path import load_kernels
+from treeagg_cli.solver import path as solver
 
 GROWTH = [
     ("features", 0.1, (200, 1_000), (200, 10_000)),
@@ -32,6 +34,27 @@ def fit_seconds(size: tuple[int, int], density: float) -> float:
     """The default fit, cross-validation included, on one core."""
     dataset = simulate_compositional(*size, density=density).dataset
     return best_seconds(lambda: fit(dataset, Settings()))
+
+
+def profile(size: tuple[int, int], density: float) -> None:
+    """Where the time of one path goes, over the lambdas that the default fit solves."""
+    dataset = simulate_compositional(*size, density=density).dataset
+    model, path, seconds = fit(dataset, Settings()).model, solver.Path(regression_of(dataset), Settings.tol), []
+    with one_blas_thread():
+        for point in model.path:
+            start = time.process_time()
+            path.solve(point.penalty_strength)
+            seconds.append(time.process_time() - start)
+    steps, groups = path.methods.effort.steps[0], f"{len(model.groups):,}, {len(model.path[-1].nodes):,}"
+    past = sum(seconds[model.chosen + 1 :]) / sum(seconds)
+    print_row(
+        "{:,} x {:,}".format(*size),
+        len(seconds),
+        groups,
+        f"{steps:.0f}",
+        f"{1e3 * sum(seconds) / steps:.2f} ms",
+        f"{past:.0%}",
+    )
 
 
 def write_study(folder: Path, counts, features, y, lineages=None) -> list:
@@ -82,13 +105,17 @@ def trees(folder: Path) -> None:
 
 
 def main(parts: list[str]) -> None:
-    load_kernels()
+    solver.load_kernels()
     if "growth" in parts:
         print_header("Ten times the", "Non-zero", "From", "To", "Time")
         for what, density, small, big in GROWTH:
             before, after = fit_seconds(small, density), fit_seconds(big, density)
             sizes = (f"{n:,} x {p:,}: {seconds:.2f} s" for (n, p), seconds in ((small, before), (big, after)))
             print_row(what, f"{density:.0%}", *sizes, f"{after / before:.1f} x")
+    if "profile" in parts:
+        print_header("Size", "Lambdas", "Groups: chosen, last", "Newton steps", "A step", "Time past the chosen lambda")
+        for size in ((100, 2_000), (1_000, 2_000)):
+            profile(size, 0.1)
     print_header("Default `fit`, with figures", "Time", "Peak memory", "Groups", "Gap")
     for part in (large, trees):
         if part.__name__ in parts:
@@ -97,4 +124,4 @@ def main(parts: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["growth", "large", "trees"])
+    main(sys.argv[1:] or ["growth", "profile", "large", "trees"])

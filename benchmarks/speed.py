@@ -96,7 +96,7 @@ def compare_with_others(name: str, regression: Regression) -> None:
     grid = SHARES * np.abs(x.T @ y).max() / len(y)
     ours, interior = best_seconds(lambda: solve_path(regression)), clarabel_seconds(regression)
     lasso = best_seconds(lambda: lasso_path(x, y, alphas=grid, tol=GAP, max_iter=100_000))
-    print_row(name, f"{interior / ours:,.0f} x", f"{lasso / ours:.2g} x")
+    print_row(name, f"{interior / ours:,.0f} x", f"{lasso / ours:,.0f} x")
 
 
 def compare_families(study: str, outcome: str) -> None:

@@ -1,6 +1,6 @@
 """Choose lambda. All folds descend the grid together, so that they can stop once past the minimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -82,11 +82,10 @@ def tune(
     paths: dict[tuple[int, int], tuple[LambdaPath, Regression]] = {}
     held_out, solutions = np.empty((len(grid), len(folds), n)), list[Solution]()
 
-    def advance(task: tuple[tuple[int, int] | None, range]) -> float:
-        part, indices = task
-        if part is None:
-            solutions.extend(whole.solve(grid[index]) for index in indices)
-            return 0.0
+    def advance_whole(indices: range) -> None:
+        solutions.extend(whole.solve(grid[index]) for index in indices)
+
+    def advance(part: tuple[int, int], indices: range) -> float:
         inside = folds[part[0]] == part[1]
         if part not in paths:
             training = regression.take(np.flatnonzero(~inside))
@@ -102,10 +101,15 @@ def tune(
 
     worst_gap, may_stop = 0.0, not (settings.full_path or settings.lambdas)
     loss, error = np.empty(0), np.empty(0)
+    whole_underway: Iterable[None] = ()
     with thread_map(jobs) as mapped:
         for first in range(0, len(grid), _STRIDE):
             indices = range(first, min(first + _STRIDE, len(grid)))
-            worst_gap = float(np.max([worst_gap, *mapped(advance, [(part, indices) for part in (None, *parts)])]))
+            gaps = mapped(advance, parts, [indices] * len(parts))
+            # The curve does not need the whole fit, so that lags behind and fills the cores that the folds leave idle.
+            list(whole_underway)
+            whole_underway = mapped(advance_whole, [indices])
+            worst_gap = float(np.max([worst_gap, *gaps]))
             losses = sample_losses(regression.y, held_out[indices], regression.logistic)
             loss, error = (
                 np.append(loss, losses.mean(axis=(1, 2))),
@@ -114,6 +118,7 @@ def tune(
             progress("Cross-validating", indices.stop, len(grid))
             if may_stop and _past_minimum(grid, loss, error):
                 break
+        list(whole_underway)
     chosen = int(np.argmin(loss))
     if settings.rule == "1se":
         chosen = int(np.argmax(loss <= loss[chosen] + error[chosen]))
