@@ -116,7 +116,8 @@ def main(parts: list[str]) -> None:
         print_header("Size", "Lambdas", "Groups: chosen, last", "Newton steps", "A step", "Time past the chosen lambda")
         for size in ((100, 2_000), (1_000, 2_000)):
             profile(size, 0.1)
-    print_header("Default `fit`, with figures", "Time", "Peak memory", "Groups", "Gap")
+    if {"large", "trees"} & set(parts):
+        print_header("Default `fit`, with figures", "Time", "Peak memory", "Groups", "Gap")
     for part in (large, trees):
         if part.__name__ in parts:
             with tempfile.TemporaryDirectory() as folder:
