@@ -47,7 +47,7 @@ def reference(method, binary, strength, n, intercept=True):
     if method == "ridge":
         return LogisticRegression(solver="newton-cholesky", **common)
     # The way to ask for a lasso changed in scikit-learn 1.8.
-    lasso = {"penalty": "l1"} if LogisticRegression().penalty == "l2" else {"l1_ratio": 1.0}
+    lasso = {"penalty": "l1"} if getattr(LogisticRegression(), "penalty", None) == "l2" else {"l1_ratio": 1.0}
     return LogisticRegression(solver="saga", random_state=0, **lasso, **common)
 
 
