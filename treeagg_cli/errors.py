@@ -25,6 +25,11 @@ class TreeaggWarning(UserWarning):
     """From Python, what the command line prints as a warning."""
 
 
+def counted(amount: int, noun: str) -> str:
+    """`1 sample`, `1,200 samples`."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
 def listed(names: Iterable[str]) -> str:
     """`a, b and c`."""
     *others, last = names

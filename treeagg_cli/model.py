@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -141,6 +142,11 @@ class Model:
             )
             for place, node in zip(order, nodes[order].tolist(), strict=True)
         )
+
+    def lone_features(self, features: Collection[str], n_leading: int) -> list[Group]:
+        """Of the most important groups, those that are just one of these features."""
+        leading = self.groups[:n_leading]
+        return [group for group in leading if group.n_features == 1 and self.tree.names[group.node] in features]
 
     @cached_property
     def members(self) -> Sparse:

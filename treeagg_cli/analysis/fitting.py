@@ -122,9 +122,8 @@ def _unused_options(dataset: Dataset, settings: Settings) -> list[str]:
 
 
 def _unmatched_warnings(model: Model, dataset: Dataset) -> list[str]:
-    unmatched = set(dataset.provenance.unmatched)
-    leading = [group for group in model.groups[:10] if group.n_features == 1 and group.importance > 0]
-    if names := [group.name for group in leading if model.tree.names[group.node] in unmatched]:
+    strays = model.lone_features(dataset.provenance.unmatched, 10)
+    if names := [group.name for group in strays if group.importance > 0]:
         return [
             f"Among the ten most important groups, the tree lacks {list_some(names, 10)}. A feature that hangs from"
             " the root is penalised least, which may be why it ranks so high. Compare with --unmatched drop."

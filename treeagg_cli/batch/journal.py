@@ -18,18 +18,17 @@ from treeagg_cli import __version__
 from treeagg_cli.batch.shards import Shard
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError
-from treeagg_cli.io.request import Inputs
+from treeagg_cli.io.request import FILE_FIELDS, Inputs
 from treeagg_cli.output.files import naming_errors, write_output
 from treeagg_cli.output.jsonable import plain, to_json
 
 _FORMAT = "treeagg tasks"
-_FILE_FIELDS = ("table", "tree", "taxonomy", "metadata", "outcomes")
 
 
 def run_identity(provenance: Provenance, inputs: Inputs, *choices: Mapping[str, Any]) -> dict[str, Any]:
     """All that decides the results: the files' content, whatever their paths, and the options."""
     identity = {"treeagg version": __version__, **{f"{file.role} file": file.sha256 for file in provenance.files}}
-    for options in ({name: value for name, value in asdict(inputs).items() if name not in _FILE_FIELDS}, *choices):
+    for options in ({name: value for name, value in asdict(inputs).items() if name not in FILE_FIELDS}, *choices):
         identity |= {name.replace("_", "-"): value for name, value in options.items()}
     return dict(plain(identity))
 

@@ -37,17 +37,19 @@ class OutcomeFolders:
     def gather(self, shards: Sequence[Journal]) -> None:
         """Copy in the outcomes of these shards."""
         sources = [OutcomeFolders(shard) for shard in shards]
-        for shard, source in zip(shards, sources, strict=True):
+        for source in sources:
             if damaged := source.damaged():
                 raise DataError(
                     f"In {source._top}, the results for {list_some(damaged)} are missing or were changed."
-                    f" Run shard {shard.shard} again with --resume."
+                    f" Run shard {source._journal.shard} again with --resume."
                 )
-        for shard, source in zip(shards, sources, strict=True):
-            for outcome, row in shard.results.items() if source._top.resolve() != self._top.resolve() else ():
-                folder = source.folder(outcome)
-                names = written_files(folder) if row["status"] == "ok" else ()
-                self.store(outcome, {name: (folder / name).read_bytes() for name in names})
+        for source in sources:
+            if source._top.resolve() == self._top.resolve():
+                continue
+            for outcome, row in source._journal.results.items():
+                if row["status"] == "ok":
+                    folder = source.folder(outcome)
+                    self.store(outcome, {name: (folder / name).read_bytes() for name in written_files(folder)})
 
     def write_overview(self, run: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """`outcomes.tsv` and `summary.json`. Returns the summary, and the rows by outcome."""

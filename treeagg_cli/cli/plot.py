@@ -8,7 +8,7 @@ from typing import Annotated, Literal, TypeAlias, cast, get_args
 from treeagg_cli.cli import options
 from treeagg_cli.cli.options import RUNNING, ModelArgument, option, with_options
 from treeagg_cli.cli.reporter import Reporter
-from treeagg_cli.errors import UsageError
+from treeagg_cli.errors import UsageError, counted
 from treeagg_cli.settings import require
 
 FIGURE = "Figure"
@@ -66,7 +66,7 @@ def plot(
     from treeagg_cli.output.files import write_output
     from treeagg_cli.output.model_file import read_model
     from treeagg_cli.render.figures import figure_bytes
-    from treeagg_cli.render.text import counted, number
+    from treeagg_cli.render.text import number
     from treeagg_cli.render.tree_figure import tree_figure
 
     check_destination(out, [location], is_binary=image_format != "svg")

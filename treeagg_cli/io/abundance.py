@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from treeagg_cli.errors import DataError, list_some, suggest
+from treeagg_cli.errors import DataError, counted, list_some, suggest
 from treeagg_cli.io.biom import read_biom_hdf5, read_biom_json
 from treeagg_cli.io.hierarchy import is_tree_text
 from treeagg_cli.io.ids import shares_known
 from treeagg_cli.io.mothur import as_plain_table, is_shared
 from treeagg_cli.io.profiles import adapt_profile, bar_plot_metadata
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import Source, open_source
@@ -33,7 +33,7 @@ def read_table(inputs: Inputs, expected: Expectations, remarks: Remarks, *, for_
                 raise DataError(f"{table.name}: the abundances are too large to add up. Rescale them.")
         table = _without_totals(table, remarks)
         table = unstack(table, inputs.stacked, remarks, expected.features[0] if for_model else (), expected.stacked)
-        size = f"{count(len(table.samples), 'sample')} x {count(len(table.features), 'feature')}"
+        size = f"{counted(len(table.samples), 'sample')} x {counted(len(table.features), 'feature')}"
         carried = {"taxonomy": table.lineages, "a tree": table.newick}
         extras = "".join(f", with {what}" for what, content in carried.items() if content)
         remarks.files.append(source.record(f"{table.format_name}, {size}{extras}"))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from treeagg_cli.errors import DataError
+from treeagg_cli.errors import DataError, counted
 from treeagg_cli.io.newick import parse_newick
 from treeagg_cli.io.nexus import parse_nexus
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import open_source
@@ -62,10 +62,10 @@ def read_hierarchy(path: str, role: str, inputs: Inputs, remarks: Remarks) -> Hi
         if lines and is_tree_text(start):
             tree, format_name = parse_tree_text(join_lines(lines, source.name), source.name)
             forest = f"{len(tree.roots):,} trees, " if len(tree.roots) > 1 else ""
-            remarks.files.append(source.record(f"{format_name}, {forest}{count(tree.n_leaves, 'tip')}"))
+            remarks.files.append(source.record(f"{format_name}, {forest}{counted(tree.n_leaves, 'tip')}"))
             return Phylogeny(source.name, tree)
         sheet = open_sheet(source, remarks, inputs.encoding, inputs.taxonomy_sheet, lines)
         taxonomy = TaxonomyTable.from_sheet(sheet)
-        size = count(len(taxonomy.table.rows), "feature")
+        size = counted(len(taxonomy.table.rows), "feature")
         remarks.files.append(source.record(f"taxonomy as {sheet.format_name}, {size}"))
         return taxonomy

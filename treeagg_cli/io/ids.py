@@ -9,8 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.remarks import count
+from treeagg_cli.errors import DataError, counted, list_some
 
 _NOT_IN_R_NAMES = re.compile(r"[^\w.]")
 _R_NAME_START = re.compile(r"[^\W\d_]|\.(?!\d)")
@@ -108,7 +107,7 @@ class Matching:
 
     def announcements(self, noun: str, other: str) -> list[str]:
         return [
-            f"Matched {count(len(pairs), noun)} to {other} by allowing for {fallback}: "
+            f"Matched {counted(len(pairs), noun)} to {other} by allowing for {fallback}: "
             f"{list_some(pairs[0][:1])} is {list_some(pairs[0][1:])}."
             for fallback, pairs in self.respelled.items()
         ]

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from treeagg_cli.errors import DataError, list_some, suggest
+from treeagg_cli.errors import DataError, counted, list_some, suggest
 from treeagg_cli.io.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.numbers import MISSING_AMONG_NUMBERS, NumberReader, is_missing, is_number, spell
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import open_source
@@ -55,7 +55,7 @@ class SampleTable:
         require_unique((ids[row] for row in named), table.name, "sample", lambda index: table.place(named[index]))
         if len(named) < len(ids):
             remarks.warnings.append(
-                f"{table.name}: skipped {count(len(ids) - len(named), 'row')} without a sample id, "
+                f"{table.name}: skipped {counted(len(ids) - len(named), 'row')} without a sample id, "
                 f"the first on {table.place(ids.index(''))}."
             )
         remarks.notes += matching.announcements("sample", table.name)
@@ -107,7 +107,7 @@ def read_sample_table(path: str, role: str, inputs: Inputs, remarks: Remarks) ->
     with open_source(path, role) as source:
         sheet = open_sheet(source, remarks, inputs.encoding, inputs.metadata_sheet if role == "metadata" else None)
         table = TextTable.from_sheet(sheet)
-        size = f"{count(len(table.rows), 'sample')} x {count(len(table.header) - 1, 'column')}"
+        size = f"{counted(len(table.rows), 'sample')} x {counted(len(table.header) - 1, 'column')}"
         remarks.files.append(source.record(f"{sheet.format_name}, {size}"))
     if not table.rows:
         raise DataError(f"{table.name} has a header but no samples. Check the step that wrote it.")

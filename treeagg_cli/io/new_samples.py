@@ -7,12 +7,12 @@ from scipy.sparse import csr_array
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Covariate, NewSamples
-from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.abundance import read_table
 from treeagg_cli.io.coding import Column
 from treeagg_cli.io.ids import match_ids, nothing_matches
 from treeagg_cli.io.metadata import read_sample_table
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.study import require_columns, require_one_standard_input
 from treeagg_cli.io.table import Expectations, canonical
@@ -39,7 +39,7 @@ def read_new_samples(
     remarks.notes += matching.announcements("feature", "the model")
     if lacking := len(features) - matching.n_matched:
         remarks.notes.append(
-            f"{table.name} lacks {lacking:,} of the model's {count(len(features), 'feature')}; taken as zero."
+            f"{table.name} lacks {lacking:,} of the model's {counted(len(features), 'feature')}; taken as zero."
         )
     target = np.array(matching.positions)
     seen = np.flatnonzero(target >= 0)
@@ -70,7 +70,7 @@ def read_new_samples(
 def _code(covariate: Covariate, column: Column, remarks: Remarks) -> Floats:
     if column.missing.any():
         remarks.warnings.append(
-            f"{column.source} has no {column.name!r} for {count(int(column.missing.sum()), 'sample')}: "
+            f"{column.source} has no {column.name!r} for {counted(int(column.missing.sum()), 'sample')}: "
             f"{list_some(column.take(column.missing).samples)}."
         )
     if not covariate.levels:

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Provenance
-from treeagg_cli.errors import DataError, UsageError, list_some
+from treeagg_cli.errors import DataError, UsageError, counted, list_some
 from treeagg_cli.io import limits
 from treeagg_cli.io.coding import level_key
 from treeagg_cli.io.collector import collector_paused
 from treeagg_cli.io.hierarchy import Hierarchy, Phylogeny, is_tree_text, parse_tree_text, read_hierarchy
 from treeagg_cli.io.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.newick import from_ete
-from treeagg_cli.io.remarks import Remarks, count, percent
+from treeagg_cli.io.remarks import Remarks, percent
 from treeagg_cli.io.request import Inputs, Unmatched
 from treeagg_cli.io.rooting import reroot
 from treeagg_cli.io.taxonomy_table import Taxonomy, TaxonomyTable
@@ -154,7 +154,7 @@ def _match_nodes(features: Features, phylogeny: Phylogeny, remarks: Remarks) -> 
         if inner:
             nodes |= inner
             remarks.warnings.append(
-                f"{count(len(inner), 'feature')} named a clade of {phylogeny.name}, not a tip, and became a "
+                f"{counted(len(inner), 'feature')} named a clade of {phylogeny.name}, not a tip, and became a "
                 f"leaf inside it: {list_some(inner)}. If these are totals, leave them out with --exclude."
             )
     if not nodes:
@@ -178,7 +178,7 @@ def _name_features(features: Features, taxonomy: TaxonomyTable | Taxonomy, remar
     name, lineages = _match_taxonomy(features, taxonomy, remarks)
     if isinstance(taxonomy, TaxonomyTable) and len(lineages) < len(features.ids):
         unnamed = [feature for feature in features.ids if feature not in lineages]
-        remarks.warnings.append(f"{name} has no lineage for {count(len(unnamed), 'feature')}: {list_some(unnamed)}.")
+        remarks.warnings.append(f"{name} has no lineage for {counted(len(unnamed), 'feature')}: {list_some(unnamed)}.")
     return {feature: lineage for feature, lineage in lineages.items() if lineage}
 
 
@@ -224,7 +224,7 @@ def _settle_unmatched(
     share = sum(totals[feature] for feature in missing) / (features.abundance.sum() or 1.0)
     largest_first = sorted(missing, key=lambda feature: (-totals[feature], feature))
     finding = (
-        f"{len(missing):,} of {count(len(totals), 'feature')} in {features.source}, with {percent(share)} of "
+        f"{len(missing):,} of {counted(len(totals), 'feature')} in {features.source}, with {percent(share)} of "
         f"the abundance, {'is' if len(missing) == 1 else 'are'} not in {tree_name}: "
         f"{list_some(largest_first, 3)}."
     )

@@ -20,10 +20,5 @@ class Remarks:
         )
 
 
-def count(amount: int, noun: str) -> str:
-    """`1 sample`, `1,200 samples`."""
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
 def percent(share: float) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"

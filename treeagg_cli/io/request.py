@@ -5,6 +5,8 @@ from typing import Literal, TypeAlias
 
 SamplesIn: TypeAlias = Literal["rows", "columns"]
 Unmatched: TypeAlias = Literal["root", "drop", "error"]
+FILE_FIELDS = ("table", "tree", "taxonomy", "metadata", "outcomes")
+"""The fields of `Inputs` that are paths."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Inputs:
 
     @property
     def paths(self) -> tuple[str | None, ...]:
-        return self.table, self.tree, self.taxonomy, self.metadata, self.outcomes
+        return tuple(getattr(self, name) for name in FILE_FIELDS)
 
 
 @dataclass(frozen=True)

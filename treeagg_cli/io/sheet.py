@@ -12,11 +12,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.delimited import FORMAT_NAMES, STRAY_MESSAGES, Row, split_rows
 from treeagg_cli.io.excel import read_worksheet
 from treeagg_cli.io.numbers import is_number
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.source import Source
 from treeagg_cli.io.text import read_lines
 
@@ -69,7 +69,7 @@ class Sheet:
             elif any(map(str.strip, row.cells)):
                 yield row
         if strays:
-            self._remarks.notes.append(f"{self.name}: skipped {count(strays, 'WARNING line')}.")
+            self._remarks.notes.append(f"{self.name}: skipped {counted(strays, 'WARNING line')}.")
 
     def _leading_rows(self, content: Iterator[Row]) -> list[Row]:
         first = []
@@ -135,7 +135,7 @@ class Sheet:
                 if len(kept) != width or any(map(str.strip, outside)):
                     raise DataError(
                         f"{self.name}, line {line}: the row that starts with {list_some(cells[margin:][:1])} "
-                        f"has {count(len(cells) - margin, 'cell')}, "
+                        f"has {counted(len(cells) - margin, 'cell')}, "
                         f"but the header on line {self.header_line} has {width:,}. "
                         "Look for a stray or missing separator, or a file cut short."
                     )
@@ -143,7 +143,7 @@ class Sheet:
             yield row
         if commented_out:
             self._remarks.warnings.append(
-                f"{self.name}: skipped {count(len(commented_out), 'row')} commented out with '#': "
+                f"{self.name}: skipped {counted(len(commented_out), 'row')} commented out with '#': "
                 f"{list_some(commented_out)}."
             )
 

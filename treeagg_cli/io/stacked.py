@@ -14,9 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
-from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io import limits
-from treeagg_cli.io.remarks import Remarks, count, percent
+from treeagg_cli.io.remarks import Remarks, percent
 from treeagg_cli.io.table import Table
 from treeagg_cli.tree.taxonomy import are_lineages, split_lineage
 
@@ -82,7 +82,7 @@ def unstack(
     if len(balance.short):
         names = list_some(dict.fromkeys(table.features[column] for column in balance.short), 3)
         remarks.warnings.append(
-            f"{table.name}: in {count(len(balance.short), 'cell')} a taxon is less than the sum of those under it "
+            f"{table.name}: in {counted(len(balance.short), 'cell')} a taxon is less than the sum of those under it "
             f"({names}). The lower ranks were believed."
         )
     own = balance.own
@@ -92,7 +92,7 @@ def unstack(
     remainders = f", {kept_parents.sum():,} of them the remainders of higher taxa ({percent(share)} of the abundance)"
     remarks.notes.append(
         f"{table.name} lists taxa at several ranks. To count nothing twice, its {len(paths):,} taxa became "
-        f"{count(keep.sum(), 'feature')}{remainders if kept_parents.any() else ''}."
+        f"{counted(keep.sum(), 'feature')}{remainders if kept_parents.any() else ''}."
     )
     if leaves:
         own, keep = _up_to_model(own, keep, paths, parent, leaves)

@@ -10,12 +10,12 @@ import numpy as np
 
 from treeagg_cli.arrays import Sparse
 from treeagg_cli.dataset import Provenance
-from treeagg_cli.errors import DataError, UsageError, list_some, suggest
+from treeagg_cli.errors import DataError, UsageError, counted, list_some, suggest
 from treeagg_cli.io.abundance import read_table
 from treeagg_cli.io.hierarchy import Hierarchy, Phylogeny, parse_tree_text, possible_ids, read_hierarchy
 from treeagg_cli.io.metadata import SampleTable, read_sample_table
 from treeagg_cli.io.placement import Features, Placement, place_features, taxonomy_in_names
-from treeagg_cli.io.remarks import Remarks, count, percent
+from treeagg_cli.io.remarks import Remarks, percent
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table, canonical
 from treeagg_cli.io.taxonomy_table import Taxonomy, TaxonomyTable
@@ -101,7 +101,7 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     rows = [(file.role.capitalize(), f"{file.path}: {file.description}") for file in study.provenance.files]
     unmatched = study.provenance.n_unmatched_features
     matched = f"{unmatched:,} not in the tree" if unmatched else "none unmatched"
-    rows.append(("Matched", f"{count(n, 'sample')} x {count(p, 'feature')}; {matched}"))
+    rows.append(("Matched", f"{counted(n, 'sample')} x {counted(p, 'feature')}; {matched}"))
     depth = study.counts.sum(axis=1)
     low, middle, high, total = (
         f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
@@ -113,15 +113,15 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
         (
             "Zeros",
             f"{percent(1 - study.counts.nnz / (n * p))} of cells; all zero: "
-            f"{count(int((depth == 0).sum()), 'sample')}, {count(absent, 'feature')}",
+            f"{counted(int((depth == 0).sum()), 'sample')}, {counted(absent, 'feature')}",
         )
     )
     n_children = np.bincount(tree.parent + 1)[1:]
     rows.append(
         (
             "Tree shape",
-            f"{count(len(tree.roots), 'root')}, {count(int((n_children > 1).sum()), 'branching clade')}, "
-            f"{count(int(tree.depths.max()), 'level')} deep, "
+            f"{counted(len(tree.roots), 'root')}, {counted(int((n_children > 1).sum()), 'branching clade')}, "
+            f"{counted(int(tree.depths.max()), 'level')} deep, "
             f"at most {n_children.max(initial=0):,} children a node",
         )
     )
@@ -132,7 +132,7 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     )
     named = sum(map(bool, study.lineages))
     listed = f" ({', '.join(filter(None, ranks))})" if any(ranks) else ""
-    rows.append(("Lineages", f"known for {named:,} of {count(p, 'feature')}{listed}"))
+    rows.append(("Lineages", f"known for {named:,} of {counted(p, 'feature')}{listed}"))
     if study.metadata:
         rows.append(("Columns", list_some(study.metadata, 12)))
     return rows
@@ -170,13 +170,13 @@ def _join_samples(
         if absent.any():
             share = table.counts.sum(axis=1)[absent].sum() / (table.counts.sum() or 1.0)
             remarks.warnings.append(
-                f"Dropped {absent.sum():,} of {count(len(absent), 'sample')} "
+                f"Dropped {absent.sum():,} of {counted(len(absent), 'sample')} "
                 f"({percent(share)} of the abundance) for not being in {name}: "
                 f"{list_some(sorted(np.array(table.samples)[absent].tolist()))}."
             )
         if joined.unused:
             remarks.notes.append(
-                f"{name} has {count(len(joined.unused), 'sample')} not in {table.name}: "
+                f"{name} has {counted(len(joined.unused), 'sample')} not in {table.name}: "
                 f"{list_some(sorted(joined.unused))}."
             )
         if role == "outcomes":

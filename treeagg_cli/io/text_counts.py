@@ -17,13 +17,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from treeagg_cli.arrays import Sparse
-from treeagg_cli.errors import DataError, list_some, suggest
+from treeagg_cli.errors import DataError, counted, list_some, suggest
 from treeagg_cli.io.grid import Grid, read_grid
 from treeagg_cli.io.ids import require_unique
 from treeagg_cli.io.layout import find_id_column, find_orientation, is_row_counter, row_labels
 from treeagg_cli.io.metadata import with_decimal_points
 from treeagg_cli.io.numbers import NumberReader, is_missing, is_number, spell
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs, SamplesIn
 from treeagg_cli.io.sheet import Sheet
 from treeagg_cli.io.table import Expectations, Table
@@ -223,7 +223,7 @@ def _abundances(grid: Grid, rows: _Axis, columns: _Axis, reader: NumberReader) -
         problem = "is not a number as it stands. Correct it, or name the decimal mark with --decimal"
     else:
         problem = "is not a number. Correct it"
-    more = f" {count(len(faults), 'cell')} in all cannot be abundances." if len(faults) > 1 else ""
+    more = f" {counted(len(faults), 'cell')} in all cannot be abundances." if len(faults) > 1 else ""
     raise DataError(
         f"{grid.name}, {rows.place(row)} ({list_some([rows.labels[row]])}), {columns.place(column)} "
         f"({list_some([grid.header[column]])}): {list_some([cell])} {problem}; "

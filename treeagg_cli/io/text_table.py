@@ -9,10 +9,11 @@ from functools import cached_property
 from itertools import islice
 
 from treeagg_cli.dataset import InputFile
+from treeagg_cli.errors import counted
 from treeagg_cli.io import limits
 from treeagg_cli.io.ids import shares_known
 from treeagg_cli.io.numbers import is_number
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.sheet import Sheet, open_sheet
 from treeagg_cli.io.source import open_source
 
@@ -100,5 +101,5 @@ def read_text_table(
     with open_source(path, role) as source:
         sheet = open_sheet(source, remarks or Remarks(), encoding)
         table = TextTable.from_sheet(sheet)
-        size = f"{count(len(table.rows), 'row')} x {count(len(table.header), 'column')}"
+        size = f"{counted(len(table.rows), 'row')} x {counted(len(table.header), 'column')}"
         return table, source.record(f"{sheet.format_name}, {size}")

@@ -6,9 +6,9 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Covariate, Dataset, Outcome
-from treeagg_cli.errors import DataError, UsageError, list_some, suggest
+from treeagg_cli.errors import DataError, UsageError, counted, list_some, suggest
 from treeagg_cli.io.coding import Column
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Variables
 from treeagg_cli.io.study import Study
 
@@ -26,7 +26,7 @@ def make_dataset(study: Study, variables: Variables) -> Dataset:
             raise DataError(f"{column.source}: the column {name!r} has no value for any sample of the table.")
         if (lost := keep & column.missing).any():
             remarks.warnings.append(
-                f"Dropped {count(int(lost.sum()), 'sample')} with a missing {name!r}: "
+                f"Dropped {counted(int(lost.sum()), 'sample')} with a missing {name!r}: "
                 f"{list_some(column.take(lost).samples)}."
             )
         keep &= ~column.missing
@@ -87,7 +87,7 @@ def _code_outcome(column: Column, variables: Variables, remarks: Remarks) -> tup
     if n_levels == 1:
         raise DataError(
             f"The outcome {name!r} is constant: it is {column.cells[0]!r} in all "
-            f"{count(len(column.cells), 'sample')}, so there is nothing to predict."
+            f"{counted(len(column.cells), 'sample')}, so there is nothing to predict."
         )
     binary = bool(variables.positive) or (n_levels == 2 and variables.family != "gaussian")
     if not binary and variables.family != "binomial" and column.is_mostly_numeric:
@@ -109,7 +109,7 @@ def _code_outcome(column: Column, variables: Variables, remarks: Remarks) -> tup
     y = column.indicators(positive).sum(axis=1)
     remarks.notes += column.respellings()
     remarks.notes.append(
-        f"{name}: {list_some(positive)} is coded 1 ({count(int(y.sum()), 'sample')}) and "
+        f"{name}: {list_some(positive)} is coded 1 ({counted(int(y.sum()), 'sample')}) and "
         f"{list_some(negative)} is coded 0 ({int(len(y) - y.sum()):,})."
     )
     return Outcome(name, "binomial", positive, negative), y

@@ -3,10 +3,10 @@
 import math
 
 from treeagg_cli.dataset import InputFile
-from treeagg_cli.errors import DataError
+from treeagg_cli.errors import DataError, counted
 from treeagg_cli.io.ids import require_unique
 from treeagg_cli.io.numbers import NumberReader, is_missing, is_number
-from treeagg_cli.io.remarks import Remarks, count
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.sheet import open_sheet
 from treeagg_cli.io.source import open_source
 from treeagg_cli.io.text_table import TextTable
@@ -22,7 +22,7 @@ def read_weights(path: str) -> tuple[dict[str, float], InputFile]:
         if is_number(sheet.header[1]) or is_missing(sheet.header[1]):
             sheet.demote_header(["node", "weight"])
         table = TextTable.from_sheet(sheet)
-        file = source.record(f"{sheet.format_name}, {count(len(table.rows), 'node weight')}")
+        file = source.record(f"{sheet.format_name}, {counted(len(table.rows), 'node weight')}")
     if not table.rows:
         raise DataError(f"{table.name} has no weights. Give one node a line: its name, then a number.")
     require_unique(table.column(0), table.name, "node", table.place)

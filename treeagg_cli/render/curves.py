@@ -5,12 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from treeagg_cli.arrays import Floats
+from treeagg_cli.errors import counted
 from treeagg_cli.model import Model
 from treeagg_cli.palette import DISTINCT
 from treeagg_cli.render import wording
 from treeagg_cli.render.drawing import fitted
 from treeagg_cli.render.figures import INK, RULE, SOFT_INK, figure_style, plain_log_ticks
-from treeagg_cli.render.text import counted, number
+from treeagg_cli.render.text import number
 
 _BLUE, _RED = DISTINCT[0], DISTINCT[3]
 _MOST_POINTS = 3000

@@ -10,9 +10,10 @@ from matplotlib.patches import Rectangle
 
 from treeagg_cli.analysis.evaluation.comparison import Comparison
 from treeagg_cli.analysis.evaluation.plan import ORACLES
+from treeagg_cli.errors import counted
 from treeagg_cli.palette import DISTINCT, MUTED
 from treeagg_cli.render.figures import INK, SOFT_INK, figure_style, plain_log_ticks
-from treeagg_cli.render.text import counted, printable, shortened
+from treeagg_cli.render.text import printable, shortened
 
 _LOG_SCALE_RATIO = 30.0
 """Losses that span more than this are drawn on a log scale, so that one wild split does not flatten the boxes."""

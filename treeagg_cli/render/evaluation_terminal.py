@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from treeagg_cli.analysis.evaluation.comparison import Comparison, Difference
-from treeagg_cli.render.text import counted, number, printable
+from treeagg_cli.errors import counted
+from treeagg_cli.render.text import number, printable
 
 
 def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:

@@ -11,8 +11,9 @@ from rich.text import Text
 
 from treeagg_cli.analysis.inference.comparisons import Finding
 from treeagg_cli.analysis.inference.result import Inference
+from treeagg_cli.errors import counted
 from treeagg_cli.render import inference_wording as wording
-from treeagg_cli.render.text import counted, number, printable, shortened
+from treeagg_cli.render.text import number, printable, shortened
 
 _MOST_ROWS = 20
 

@@ -5,7 +5,8 @@ import sys
 
 from treeagg_cli.analysis.inference.comparisons import Finding, Status
 from treeagg_cli.analysis.inference.result import GroupTest, Inference
-from treeagg_cli.render.text import counted, number, shortened
+from treeagg_cli.errors import counted
+from treeagg_cli.render.text import number, shortened
 
 STATUSES: dict[Status, str] = {
     "ok": "",

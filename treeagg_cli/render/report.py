@@ -6,6 +6,7 @@ from types import MappingProxyType
 from matplotlib.figure import Figure
 
 from treeagg_cli.analysis.result import FitResult
+from treeagg_cli.errors import counted
 from treeagg_cli.model import Group
 from treeagg_cli.output.summary import RunRecord
 from treeagg_cli.render import curves, wording
@@ -22,7 +23,7 @@ from treeagg_cli.render.page import (
     provenance_section,
     sortable_table,
 )
-from treeagg_cli.render.text import counted, number, percent, shortened
+from treeagg_cli.render.text import number, percent, shortened
 from treeagg_cli.render.tree_figure import tree_figure
 
 _MOST_ROWS = 2000

@@ -11,10 +11,11 @@ from rich.text import Text
 from rich.tree import Tree as RichTree
 
 from treeagg_cli.analysis.result import FitResult
+from treeagg_cli.errors import counted
 from treeagg_cli.model import Group, Model
 from treeagg_cli.render import wording
 from treeagg_cli.render.facts import fact_table
-from treeagg_cli.render.text import counted, number, percent, printable, shortened
+from treeagg_cli.render.text import number, percent, printable, shortened
 
 _MOST_GROUPS = 6
 _WIDEST = 100

@@ -27,10 +27,6 @@ def percent(share: float) -> str:
     return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def shortened(text: str, most: int, gap: str = "…") -> str:
     """Cut from the middle, since names of relatives tend to differ at the end."""
     if len(text) <= most:

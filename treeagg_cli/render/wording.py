@@ -4,9 +4,9 @@ import math
 
 from treeagg_cli import __version__
 from treeagg_cli.analysis.result import FitResult
-from treeagg_cli.errors import listed
+from treeagg_cli.errors import counted, listed
 from treeagg_cli.model import Model
-from treeagg_cli.render.text import counted, number, shortened
+from treeagg_cli.render.text import number, shortened
 
 MARKED = "Significant after selection."
 
@@ -86,10 +86,7 @@ def finding(result: FitResult) -> str:
     ]
     if not clauses:
         return overview
-    unmatched = result.dataset.provenance.unmatched
-    strays = [
-        group.name for group in model.groups[:3] if group.n_features == 1 and model.tree.names[group.node] in unmatched
-    ]
+    strays = [group.name for group in model.lone_features(result.dataset.provenance.unmatched, 3)]
     caution = f" The tree lacks {listed(strays)}, which can inflate a feature's rank." if strays else ""
     return f"{overview} Of the most important, {'; '.join(clauses)}.{caution}"
 
