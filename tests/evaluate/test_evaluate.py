@@ -12,7 +12,7 @@ from treeagg_cli.errors import DataError
 from treeagg_cli.evaluate.comparison import compare
 from treeagg_cli.evaluate.experiment import Description, plan_experiment
 from treeagg_cli.evaluate.finding import provenance_of, verdict
-from treeagg_cli.evaluate.outputs.box_plot import evaluation_chart
+from treeagg_cli.evaluate.outputs.evaluate_charts import evaluation_chart
 from treeagg_cli.evaluate.outputs.evaluate_report import evaluation_report
 from treeagg_cli.evaluate.parts import split_dataset
 from treeagg_cli.evaluate.scoring import SplitScore, evaluate_split

@@ -6,7 +6,7 @@ import pytest
 from tests.support import numbers, random_dataset, read_tsv
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.outputs.tables import stability_lines
+from treeagg_cli.fit.outputs.fit_tables import stability_lines
 from treeagg_cli.fit.stability import draw_halves, with_stability
 from treeagg_cli.settings import Settings
 

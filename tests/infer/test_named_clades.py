@@ -12,7 +12,7 @@ from treeagg_cli.fit.fitting import fit
 from treeagg_cli.infer import procedure
 from treeagg_cli.infer.choices import InferenceSettings
 from treeagg_cli.infer.outputs import infer_wording as wording
-from treeagg_cli.infer.outputs.tested_tree import tree_of_tests
+from treeagg_cli.infer.outputs.infer_charts import tree_of_tests
 from treeagg_cli.settings import Settings
 from treeagg_cli.tree.taxonomy import parse_lineages
 from treeagg_cli.tree.tree import Tree

@@ -11,9 +11,8 @@ from rich.console import Console
 from tests.support import random_dataset
 from treeagg_cli.infer import procedure
 from treeagg_cli.infer.choices import InferenceSettings
-from treeagg_cli.infer.outputs.forest_plot import forest_chart
+from treeagg_cli.infer.outputs.infer_charts import forest_chart, tree_of_tests
 from treeagg_cli.infer.outputs.infer_terminal import inference_overview
-from treeagg_cli.infer.outputs.tested_tree import tree_of_tests
 from treeagg_cli.settings import Settings
 
 INTERVAL = r"(\S+) \((\S+) to (\S+)\)"

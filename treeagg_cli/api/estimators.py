@@ -26,7 +26,7 @@ from treeagg_cli.families.gaussian import Gaussian
 from treeagg_cli.families.multinomial import Multinomial
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.outputs.tables import group_columns, path_columns
+from treeagg_cli.fit.outputs.fit_tables import group_columns, path_columns
 from treeagg_cli.fit.screening import warn_of_confounding, with_look_alikes
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Unmatched

@@ -34,9 +34,8 @@ def aggregate(
 ) -> None:
     """Sum a table's features into a model's groups."""
     from treeagg_cli.cli.destinations import check_destination
-    from treeagg_cli.export import group_biom as biom
     from treeagg_cli.export.files import write_output
-    from treeagg_cli.export.group_sums import aggregated_lines
+    from treeagg_cli.export.group_table import aggregated_lines, biom_hdf5, biom_json, group_table
     from treeagg_cli.export.model_file import read_model
     from treeagg_cli.predict.new_samples import read_new_samples
 
@@ -47,5 +46,5 @@ def aggregate(
     if chosen_format == "tsv":
         write_output(out, aggregated_lines(model, new.samples, new.counts, scale, names))
     else:
-        table = biom.group_table(model, new.samples, new.counts, scale, names)
-        write_output(out, biom.biom_hdf5(table) if chosen_format == "biom" else biom.biom_json(table))
+        table = group_table(model, new.samples, new.counts, scale, names)
+        write_output(out, biom_hdf5(table) if chosen_format == "biom" else biom_json(table))

@@ -7,7 +7,7 @@ from treeagg_cli.batch.tasks import Result, Shared, run_tasks
 from treeagg_cli.cli.loading import load_solver
 from treeagg_cli.cli.options import Distribution, Run
 from treeagg_cli.cli.reporter import Reporter
-from treeagg_cli.display.facts import fact_table
+from treeagg_cli.display.terminal import fact_table
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.export.folder import written_files
 from treeagg_cli.export.summary import RunRecord

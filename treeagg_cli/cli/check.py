@@ -34,7 +34,7 @@ def check(
 ) -> None:
     """Read and match the inputs, and say what was understood. The outcome and the tree are optional."""
     from treeagg_cli.cli.loading import load_study
-    from treeagg_cli.display.facts import fact_table
+    from treeagg_cli.display.terminal import fact_table
     from treeagg_cli.export.summary import data_summary
     from treeagg_cli.fit.preview import preview_dataset, preview_table, with_confounding
     from treeagg_cli.io.coding import make_dataset

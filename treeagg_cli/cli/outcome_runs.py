@@ -11,7 +11,7 @@ from treeagg_cli.cli.batch_runs import conclude_outcomes, warn_of_unused_jobs, w
 from treeagg_cli.cli.loading import load_solver, load_study
 from treeagg_cli.cli.options import Distribution, ModelRequest, Outcomes, Run
 from treeagg_cli.dataset import Provenance
-from treeagg_cli.display.facts import fact_table
+from treeagg_cli.display.terminal import fact_table
 from treeagg_cli.errors import DataError
 from treeagg_cli.export.folder import check_folder, staged
 from treeagg_cli.export.summary import RunRecord

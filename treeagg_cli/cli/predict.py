@@ -54,7 +54,7 @@ def predict(
     if (validation := prediction.validation) is None:
         return
     if reporter.as_json or out not in (None, "-"):
-        from treeagg_cli.display.facts import fact_table
+        from treeagg_cli.display.terminal import fact_table
 
         reporter.result(prediction.summary(), lambda: fact_table(validation.facts()))
     else:

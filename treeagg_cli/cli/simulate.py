@@ -104,7 +104,7 @@ def simulate(
 
     Example: `treeagg simulate --out simulated`
     """
-    from treeagg_cli.display.facts import fact_table
+    from treeagg_cli.display.terminal import fact_table
     from treeagg_cli.export.folder import check_folder
     from treeagg_cli.export.summary import RunRecord
     from treeagg_cli.simulate.study_files import TABLE, TREE, write_simulation

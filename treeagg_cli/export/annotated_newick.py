@@ -1,7 +1,8 @@
 """`tree.nwk`: the tree as Newick, with the results of its marked clades in NHX tags.
 
 ete3 writes the brackets and the tags. It would turn punctuation in a label into underscores, so it is given
-a number for each label, and the labels are put in afterwards, quoted where they need it.
+a number for each label, and the labels are put in afterwards, quoted where they need it. They are spelled
+so that scikit-bio, DendroPy, Biopython and ete3 all read the same.
 """
 
 import math
@@ -9,13 +10,15 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
+from urllib.parse import quote
 
-from treeagg_cli.export.newick_labels import encoded, name_tag, quoted
 from treeagg_cli.model import Model
 from treeagg_cli.tree.ete import nhx_skeleton
 from treeagg_cli.tree.tree import Tree
 
 _TAGS = ["group", "group_name", "coefficient", "effect", "color", "class", "within", "feature", "forest", "own_name"]
+_PLAIN = re.compile(r"[\w.|+/@-]+", re.ASCII)
+_COMMENT_BREAKERS = re.compile(r'["\[\]\\]')
 _TAG_BREAKERS = re.compile(r"""[\x00-\x1f\x7f:;(),\[\]=%'"\\<]""")
 _LABEL_BREAKERS = re.compile(r"[\x00-\x1f\x7f]|^\s|\s$|\\(?=['\"]|$)")
 """Characters that must be percent-encoded in a label, since no quoting suits both ete3 and iTOL."""
@@ -55,16 +58,16 @@ def annotated_newick(tree: Tree, clades: Sequence[Clade]) -> str:
         if clade.coefficient is not None:
             shared["coefficient"] = clade.coefficient
         if clade.leading_class:
-            shared["class"] = encoded(_TAG_BREAKERS, clade.leading_class)
+            shared["class"] = _encoded(_TAG_BREAKERS, clade.leading_class)
         leaves = tree.leaves[tree.leaf_start[clade.node] : tree.leaf_stop[clade.node]].tolist()
         if around := tags[leaves[0]].get("group"):
             tags[clade.node]["within"] = around
-        tags[clade.node] |= {"group_name": encoded(_TAG_BREAKERS, clade.name), **shared}
+        tags[clade.node] |= {"group_name": _encoded(_TAG_BREAKERS, clade.name), **shared}
         for leaf in leaves:
             tags[leaf] |= shared
     for leaf in tree.leaves.tolist():
         if labels[leaf] != tree.names[leaf]:
-            tags[leaf]["feature"] = encoded(_TAG_BREAKERS, tree.names[leaf])
+            tags[leaf]["feature"] = _encoded(_TAG_BREAKERS, tree.names[leaf])
     written = {
         str(node): quoted(label) + ("" if math.isnan(length) else f":{length!r}")
         for node, (label, length) in enumerate(zip(labels, tree.lengths.tolist(), strict=True))
@@ -79,14 +82,31 @@ def annotated_newick(tree: Tree, clades: Sequence[Clade]) -> str:
 
 def node_labels(tree: Tree, clades: Sequence[Clade]) -> list[str]:
     """Return every node's label, unquoted. A marked clade gets one that no other node has, for iTOL to find."""
-    labels = [encoded(_LABEL_BREAKERS, name) for name in tree.names]
+    labels = [_encoded(_LABEL_BREAKERS, name) for name in tree.names]
     clades = [clade for clade in clades if tree.sizes[clade.node] > 1]
     for clade in clades:
         # To iTOL, `A|B` is the common ancestor of two leaves.
-        labels[clade.node] = encoded(_LABEL_BREAKERS, clade.name.replace("|", "/"))
+        labels[clade.node] = _encoded(_LABEL_BREAKERS, clade.name.replace("|", "/"))
     uses = Counter(labels)
     for clade in clades:
         # A label that starts with a digit may be taken for a support value.
         if uses[labels[clade.node]] > 1 or not labels[clade.node][:1].isalpha():
             labels[clade.node] = f"{clade.id} {labels[clade.node]}"
     return labels
+
+
+def quoted(label: str) -> str:
+    return label if not label or _PLAIN.fullmatch(label) else "'" + label.replace("'", "''") + "'"
+
+
+def name_tag(label: str) -> str:
+    """The value of the NHX tag `name`, which is empty unless the label has an apostrophe.
+
+    ete3 cannot read the standard's doubled apostrophe, but this tag replaces what it made of the label.
+    """
+    return f'"{_encoded(_COMMENT_BREAKERS, label)}"' if "'" in label else ""
+
+
+def _encoded(breakers: re.Pattern[str], text: str) -> str:
+    """Percent-encode the characters that `breakers` matches."""
+    return breakers.sub(lambda match: quote(match.group(), safe=""), text)

@@ -13,8 +13,7 @@ from treeagg_cli.errors import DataError
 from treeagg_cli.export.files import Content
 from treeagg_cli.export.summary import RunRecord, data_summary, run_summary
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.outputs.fit_files import fit_files
-from treeagg_cli.fit.outputs.fit_summary import fit_summary
+from treeagg_cli.fit.outputs.fit_files import fit_files, fit_summary
 from treeagg_cli.fit.outputs.fit_terminal import fit_overview
 from treeagg_cli.fit.permutation import permutation_test
 from treeagg_cli.fit.preview import preview_table

@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from treeagg_cli.display.facts import fact_table
+from treeagg_cli.display.terminal import fact_table
 from treeagg_cli.families import FAMILIES
 from treeagg_cli.outcomes.overview_files import DONE, outcome_q_values
 from treeagg_cli.text.printing import printable

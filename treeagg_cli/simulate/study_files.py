@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.export.annotated_newick import name_tag, quoted
 from treeagg_cli.export.folder import staged
 from treeagg_cli.export.jsonable import to_json
-from treeagg_cli.export.newick_labels import name_tag, quoted
 from treeagg_cli.export.summary import RunRecord, data_summary
 from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.simulate.truth import Response, Simulation

@@ -7,7 +7,7 @@ from typing import Any
 
 from treeagg_cli.evaluate.comparison import RECOVERY, Comparison, MethodSummary
 from treeagg_cli.evaluate.finding import provenance_of, verdict
-from treeagg_cli.evaluate.outputs.box_plot import evaluation_chart
+from treeagg_cli.evaluate.outputs.evaluate_charts import evaluation_chart
 from treeagg_cli.evaluate.scoring import SplitScore
 from treeagg_cli.export.chart_file import CHART_FILE, charts_text, image_files
 from treeagg_cli.export.files import Content

@@ -3,7 +3,7 @@
 from treeagg_cli.display.page import Cell, Section, closing_sections, figure, page, sortable_table
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import provenance_of, verdict
-from treeagg_cli.evaluate.outputs.evaluate_wording import methods_text
+from treeagg_cli.evaluate.outputs.evaluate_methods import methods_text
 from treeagg_cli.fit.outputs.confounding_section import confounding_sections
 from treeagg_cli.text.printing import number
 

@@ -18,7 +18,7 @@ from treeagg_cli.families.outcome import Track
 from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.lone_effects import StudyEffect
 from treeagg_cli.fit.outputs.curves import cv_chart, path_chart
-from treeagg_cli.fit.outputs.tables import leading_study_effects
+from treeagg_cli.fit.outputs.fit_tables import leading_study_effects
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.fit.verdict import Validation
 

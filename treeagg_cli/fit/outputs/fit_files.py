@@ -1,21 +1,25 @@
-"""The result folder of a fit."""
+"""The result folder of a fit, and its `summary.json`."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
 
 from treeagg_cli.display.charts import Chart, HeatMap, PanelChart
 from treeagg_cli.export.annotated_newick import newick_text
 from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files, point_lines
 from treeagg_cli.export.files import Content
-from treeagg_cli.export.group_sums import aggregated_lines
+from treeagg_cli.export.group_table import aggregated_lines
 from treeagg_cli.export.itol import ITOL_FILES, itol_files
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.model_file import model_text
-from treeagg_cli.export.summary import RunRecord
-from treeagg_cli.fit.outputs import tables
+from treeagg_cli.export.summary import RunRecord, data_summary, outcome_summary, run_summary
+from treeagg_cli.fit.outputs import fit_tables as tables
 from treeagg_cli.fit.outputs.fit_charts import fit_charts, heat_map_order
-from treeagg_cli.fit.outputs.fit_summary import fit_summary
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.fitted.named_clades import CladeModel
+from treeagg_cli.model import Model
 
 _DATA_FILES = (
     "groups.tsv", "coefficients.tsv", "covariates.tsv", "path.tsv", "predictions.tsv", "aggregated.tsv",
@@ -84,3 +88,70 @@ def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tup
             yield from images.items()
             yield "report.html", fit_report(result, record, charts=charts, images=images)
     yield "summary.json", to_json(fit_summary(result, record), indent=2)
+
+
+def fit_summary(result: FitResult, record: RunRecord) -> dict[str, Any]:
+    model, validation = result.model, result.validation
+    score = f"cv_{model.outcome.score_key}"
+    return {
+        **outcome_summary(model.outcome),
+        "model": model.name,
+        "transform": model.transform.name,
+        "pseudocount": model.transform.pseudocount,
+        "floor": model.transform.floor,
+        "rarefied_to": model.rarefaction and model.rarefaction.depth,
+        "intercept": model.point.intercept,
+        "lambda": model.point.penalty_strength,
+        "lambda_max": model.lambda_max,
+        "n_groups": len(model.groups),
+        **({} if result.support is None else {"n_groups_with_lead": len(result.support)}),
+        "objective": model.point.objective,
+        "gap": model.point.gap,
+        "converged": model.point.gap <= result.settings.tol,
+        "cv_loss": validation and validation.loss,
+        "baseline_loss": validation and validation.baseline_loss,
+        **_accuracy_summary(result),
+        **_background_summary(model),
+        "verdict": result.verdict,
+        "advice": result.advice,
+        "confounding": asdict(result.dataset.confounding),
+        "alternatives": [
+            {
+                "model": each.model,
+                "transform": each.transform,
+                "cv_loss": each.cv_loss,
+                "n_groups": each.n_groups,
+                score: each.score,
+            }
+            for each in result.alternatives
+        ],
+        **data_summary(result.dataset.counts, result.dataset.provenance),
+        **run_summary(result.settings, record),
+    }
+
+
+def _accuracy_summary(result: FitResult) -> dict[str, Any]:
+    if (validation := result.validation) is None:
+        return {}
+    key = result.model.outcome.score_key
+    summary = {
+        f"cv_{key}": validation.score,
+        f"baseline_{key}": validation.baseline_score,
+        "score_interval": validation.score_interval,
+        "gain_interval": validation.gain_interval,
+        "beats_baseline": validation.beats_baseline,
+        **result.accuracy_details,
+    }
+    if validation.p_value is not None:
+        summary |= {"n_permutations": validation.n_permutations, "p_value": validation.p_value}
+    return summary
+
+
+def _background_summary(model: Model) -> dict[str, Any]:
+    if not isinstance(model, CladeModel) or model.background is None:
+        return {}
+    leaders = model.background_groups(np.array(model.background.leaders, dtype=np.int64))
+    return {
+        "named_share": model.background.named_share,
+        "background_leaders": [{"group": each.id, "name": each.name, "effect": each.effect} for each in leaders],
+    }

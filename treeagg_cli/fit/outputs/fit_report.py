@@ -13,8 +13,8 @@ from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit.outputs import fit_wording as wording
 from treeagg_cli.fit.outputs.confounding_section import confounding_sections
 from treeagg_cli.fit.outputs.fit_charts import fit_charts
+from treeagg_cli.fit.outputs.fit_methods import methods
 from treeagg_cli.fit.outputs.group_sections import group_sections
-from treeagg_cli.fit.outputs.methods_text import methods
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.text.printing import number
 

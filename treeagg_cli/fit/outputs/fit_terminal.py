@@ -10,8 +10,8 @@ from rich.text import Text
 
 from treeagg_cli.confounding import confounding_wording
 from treeagg_cli.display import captions
-from treeagg_cli.display.facts import Overview, Screen, TextColumn, column_table, fact_table, width_of
 from treeagg_cli.display.leading import Entry, background_leaders, entries_for, named_share
+from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, fact_table, width_of
 from treeagg_cli.errors import counted
 from treeagg_cli.fit.outputs import fit_wording as wording
 from treeagg_cli.fit.result import FitResult

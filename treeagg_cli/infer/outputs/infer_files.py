@@ -9,19 +9,17 @@ from treeagg_cli.display.charts import Chart, Words
 from treeagg_cli.export.chart_file import CHART_FILE, charts_text, image_files
 from treeagg_cli.export.files import Content
 from treeagg_cli.export.folder import staged
-from treeagg_cli.export.group_sums import aggregated_lines
+from treeagg_cli.export.group_table import aggregated_lines
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.summary import RunRecord, data_summary
 from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.fit.outputs.curves import cv_chart
-from treeagg_cli.fit.outputs.fit_files import data_files, fit_file_names
-from treeagg_cli.fit.outputs.fit_summary import fit_summary
+from treeagg_cli.fit.outputs.fit_files import data_files, fit_file_names, fit_summary
 from treeagg_cli.infer.contrasts import Finding
 from treeagg_cli.infer.inference import GroupTest, Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
 from treeagg_cli.infer.outputs import shown_effects as shown
-from treeagg_cli.infer.outputs.forest_plot import forest_chart
-from treeagg_cli.infer.outputs.tested_tree import tested_tree_files, tree_of_tests
+from treeagg_cli.infer.outputs.infer_charts import forest_chart, tested_tree_files, tree_of_tests
 from treeagg_cli.tree.naming import distinct_names
 
 _PREDICTIONS = "predictions.tsv"

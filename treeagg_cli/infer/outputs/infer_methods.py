@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from treeagg_cli.errors import counted
-from treeagg_cli.fit.outputs.methods_text import methods as fit_methods
+from treeagg_cli.fit.outputs.fit_methods import methods as fit_methods
 from treeagg_cli.infer.inference import Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
 from treeagg_cli.infer.outputs import shown_effects as shown

@@ -8,8 +8,8 @@ from rich.text import Text
 
 from treeagg_cli.confounding import confounding_wording
 from treeagg_cli.display.charts import Mark
-from treeagg_cli.display.facts import Overview, Screen, TextColumn, column_table, fact_table, width_of
 from treeagg_cli.display.leading import N_LEADING
+from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, fact_table, width_of
 from treeagg_cli.errors import counted, listed
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.outputs.scan_charts import lead_marks

@@ -1,7 +1,11 @@
-"""A table of groups as BIOM 2.1 (HDF5) or 1.0 (JSON). Groups are the observations, with their lineages."""
+"""A table whose features are summed into a model's groups, as TSV, BIOM 2.1 (HDF5) or BIOM 1.0 (JSON).
+
+In BIOM, the groups are the observations, with their lineages.
+"""
 
 import io
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -9,12 +13,35 @@ import numpy as np
 from scipy import sparse
 
 from treeagg_cli.arrays import Sparse
-from treeagg_cli.export.group_sums import group_headings, row_blocks
 from treeagg_cli.export.jsonable import to_json
+from treeagg_cli.export.tsv import matrix_lines, table_lines
 from treeagg_cli.model import Model, Scale
 from treeagg_cli.version import __version__
 
+_CELLS_AT_ONCE = 2_000_000
 _TYPE, _URL, _WRITER = "Taxon table", "http://biom-format.org", f"treeagg {__version__}"
+
+
+def aggregated_lines(
+    model: Model, samples: Sequence[str], counts: Sparse, scale: Scale = "model", by_name: bool = False
+) -> Iterator[str]:
+    yield from table_lines(["sample", *_group_headings(model, by_name)], [])
+    for rows in _row_blocks(model, len(samples)):
+        yield from matrix_lines(samples[rows], model.aggregate(counts[rows], scale))
+
+
+def _row_blocks(model: Model, n_samples: int) -> list[slice]:
+    """The samples are summed a block at a time, since the dense table of all sums may be too large to hold."""
+    stride = max(_CELLS_AT_ONCE // (len(model.groups) or 1), 1)
+    return [slice(first, first + stride) for first in range(0, n_samples, stride)]
+
+
+def _group_headings(model: Model, by_name: bool) -> list[str]:
+    """The groups' ids, or with `by_name` their names. A name that two groups share gets the id as well."""
+    if not by_name:
+        return [group.id for group in model.groups]
+    uses = Counter(group.name for group in model.groups)
+    return [group.name if uses[group.name] == 1 else f"{group.name} {group.id}" for group in model.groups]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +55,9 @@ class GroupTable:
 
 
 def group_table(model: Model, samples: Sequence[str], counts: Sparse, scale: Scale, by_name: bool) -> GroupTable:
-    blocks = [sparse.csr_array(model.aggregate(counts[rows], scale)) for rows in row_blocks(model, len(samples))]
+    blocks = [sparse.csr_array(model.aggregate(counts[rows], scale)) for rows in _row_blocks(model, len(samples))]
     return GroupTable(
-        group_headings(model, by_name),
+        _group_headings(model, by_name),
         [group.name for group in model.groups],
         [(group.lineage or "Unassigned").split(";") for group in model.groups],
         samples,
