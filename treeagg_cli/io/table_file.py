@@ -94,10 +94,13 @@ class Preview:
         """The first rows under the header. Their cells are not trimmed."""
         return self._rows().first(n_rows)
 
+    def some_rows(self, most: int = _PREVIEW_CELLS) -> list[Row]:
+        """Up to this many of the first rows. A very wide table gives fewer."""
+        return self.rows(min(most, 5 + _PREVIEW_CELLS // len(self.header)))
+
     def column(self, position: int, n_rows: int = 50) -> list[str]:
-        """The first cells of a column, trimmed. A very wide table gives fewer."""
-        n_rows = min(n_rows, 5 + _PREVIEW_CELLS // len(self._sheet().header))
-        return [row.cells[position].strip() for row in self.rows(n_rows)]
+        """The cells of a column in `some_rows`, trimmed."""
+        return [row.cells[position].strip() for row in self.some_rows(n_rows)]
 
 
 class TableFile:

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.layout import is_taxon
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
 
@@ -29,7 +29,7 @@ def read(file: TableFile) -> Table:
         raise DataError(f"{file.name}: the second column is {list_some(variables[:1])}, and not a lineage.")
     if variables:
         file.remarks.notes.append(f"{file.name}: the columns after the taxa are metadata: {list_some(variables)}.")
-    return read_counts(file, Declared.as_written(file, "QIIME 2 barplot table", "rows", variables=variables))
+    return read_counts(file, Declared("QIIME 2 barplot table", "rows", variables=variables))
 
 
 def _taxa_and_variables(header: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:

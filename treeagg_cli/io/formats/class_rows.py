@@ -18,8 +18,8 @@ from typing import NamedTuple
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.column_titles import is_annotation
 from treeagg_cli.io.formats.layout import is_taxon, look_like_features
+from treeagg_cli.io.formats.plain_table import Declared, read_counts, say_samples_are_numbered
 from treeagg_cli.io.formats.taxonomy_table import names_taxonomy
-from treeagg_cli.io.formats.text_counts import Declared, read_counts, say_samples_are_numbered
 from treeagg_cli.io.matching.column_names import name_key
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.raw.delimited import Row
@@ -74,7 +74,7 @@ def read(file: TableFile) -> Table:
     if names:
         said = file.remarks.warnings if _may_end_with_a_feature(variables, file) else file.remarks.notes
         said.append(f"{file.name}: the rows above the counts were read as metadata: {list_some(names)}.")
-    return read_counts(file, Declared.rewritten(file, "LEfSe-style table", titles, rows, "columns", variables=names))
+    return read_counts(file, Declared("LEfSe-style table", "columns", titles, rows, variables=names))
 
 
 def _find_top(preview: Preview) -> _Top | None:

@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from treeagg_cli.io.formats.layout import describes_taxa
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.formats.taxonomy_table import UNNAMED
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
@@ -38,10 +38,10 @@ def recognise(preview: Preview) -> bool:
 
 def read(file: TableFile) -> Table:
     header = file.preview.header
-    declared = Declared.as_written(file, "Emu table", "columns", empty_is_zero=True)
+    declared = Declared("Emu table", "columns", empty_is_zero=True)
     if _is_split(header):
         # Without the higher ranks, nothing tells apart the rows that have the same name, or none.
-        rows = (Row(line, [cells[0].strip() or UNNAMED, *cells[1:]]) for line, cells in declared.rows)
+        rows = (Row(line, [cells[0].strip() or UNNAMED, *cells[1:]]) for line, cells in file.rows())
         declared = replace(declared, rows=rows, id_column=0, repeats_add_up=True)
     table = read_counts(file, declared)
     if file.inputs.missing_counts is None:
@@ -72,6 +72,6 @@ def _is_split(header: Sequence[str]) -> bool:
 def _has_gaps_for_zeros(preview: Preview) -> bool:
     """Whether the samples' cells are numbers or empty, and no named taxon has a zero as it would in other tables."""
     samples = [column for column, title in enumerate(preview.header) if column and title and not describes_taxa(title)]
-    rows = preview.rows(5 + 10**5 // len(preview.header))
+    rows = preview.some_rows()
     cells = {row.cells[column].strip() for row in rows if row.cells[0] not in _UNASSIGNED for column in samples}
     return "" in cells and cells.isdisjoint(("0", "0.0")) and all(map(is_number, cells - {""}))

@@ -46,10 +46,7 @@ def find_id_column(
             return distinct and name not in variables
         if any(name in known for known in expected.samples) and all(map(is_number, cells[0])) and len(cells) > 1:
             return False
-        is_feature = (
-            are_lineages([name]) or look_like_features([name]) or any(name in known for known in expected.features)
-        )
-        return not (name and is_feature and all(map(is_number, cells[0])))
+        return not (name and names_a_feature(name, expected) and all(map(is_number, cells[0])))
 
     candidates = [column for column in cells if column not in abundances and could_hold_ids(column)]
     if len(candidates) < 2:
@@ -173,6 +170,11 @@ def is_taxon(cell: str, features: Sequence[Sequence[str]]) -> bool:
     """Whether a cell names a feature: by its form, or by being in one of the other files' lists of `features`."""
     is_known = not is_number(cell) and any(cell in ids for ids in features)
     return is_known or has_rank_prefix(cell) or are_lineages([cell]) or _TOP_TAXON.fullmatch(cell) is not None
+
+
+def names_a_feature(title: str, expected: Expectations) -> bool:
+    """Whether the first cell of a header is a feature, and not the title of the ids."""
+    return are_lineages([title]) or look_like_features([title]) or any(title in ids for ids in expected.features)
 
 
 def describes_taxa(title: str) -> bool:

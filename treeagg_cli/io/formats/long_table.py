@@ -16,9 +16,9 @@ from treeagg_cli.io.formats.bad_cells import check_marks, complaint
 from treeagg_cli.io.formats.column_titles import TAXID, TAXON_NAME, abundance_columns, find_column, is_measure
 from treeagg_cli.io.formats.layout import describes_taxa, look_like_features
 from treeagg_cli.io.formats.metadata import with_decimal_points
+from treeagg_cli.io.formats.plain_table import annotated
 from treeagg_cli.io.formats.taxonomy_table import rank_columns
-from treeagg_cli.io.formats.text_counts import annotated
-from treeagg_cli.io.matching.column_names import spellings
+from treeagg_cli.io.matching.column_names import spelled_as_in
 from treeagg_cli.io.matching.ids import distinct_names, require_unique, shares_known
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, is_row_counter
@@ -84,10 +84,11 @@ def read(file: TableFile) -> Table:
 
 
 def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[Row]) -> Table:
-    sheet, (value,) = file.sheet, roles.values
+    """Read a long table whose `roles` are settled. `title` is the format, as `check` shows it."""
+    header, name, (value,) = file.sheet.header, file.name, roles.values
+    comma_is_usual = file.sheet.suggests_decimal_comma
     if _requested_column(file.preview) == roles.sample:
         file.remarks.heeded.add("id_column")
-    header, name = sheet.header, sheet.name
     file.remarks.heeded.add("missing_counts")
     taxid = find_column(header, TAXID)
     identity = roles.feature if taxid is None or taxid in roles.feature else [*roles.feature, taxid]
@@ -97,7 +98,7 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
     samples: dict[str, tuple[int, list[str]]] = {}
     features: dict[tuple[str, ...], tuple[int, list[str]]] = {}
     rows, columns, lines, values = array("i"), array("i"), array("i"), array("d")
-    reader = NumberReader(file.inputs.decimal, comma_is_usual=sheet.suggests_decimal_comma)
+    reader = NumberReader(file.inputs.decimal, comma_is_usual=comma_is_usual)
     for line, untrimmed in table_rows:
         cells = [cell.strip() for cell in untrimmed]
         if not cells[roles.sample]:
@@ -122,7 +123,7 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
         _refuse_repeats(pairs, lines, name)
     _warn_of_two_spellings(samples, "sample", file)
     _warn_of_two_spellings(ids, "feature", file)
-    check_marks(name, reader, counts, file.remarks, comma_is_usual=sheet.suggests_decimal_comma)
+    check_marks(name, reader, counts, file.remarks, comma_is_usual=comma_is_usual)
     file.remarks.notes.append(
         f"{name} is a long table: samples are in {header[roles.sample]!r}, features in "
         f"{list_some(header[at] for at in roles.feature)}, and abundances in {header[value]!r}."
@@ -131,7 +132,7 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
     variables = file.expected.spelled_as(header).variables
     if varying := set(variables).intersection(header).difference(metadata, file.expected.elsewhere):
         raise DataError(f"{name}: {min(varying)!r} differs between the rows of one sample, so it is not metadata.")
-    metadata = with_decimal_points(metadata, file.inputs.decimal, comma_is_usual=sheet.suggests_decimal_comma)
+    metadata = with_decimal_points(metadata, file.inputs.decimal, comma_is_usual=comma_is_usual)
     set_aside = frozenset(file.inputs.exclude).intersection(header)
     table = Table(name, title, [*samples], ids, counts, metadata=metadata, set_aside=set_aside)
     if conflicting := [title for title in rank_columns(header) if header.index(title) not in (*described, *constant)]:
@@ -194,9 +195,8 @@ def _free_columns(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list
 
 
 def _requested_column(preview: Preview) -> int | None:
-    requested, header = preview.inputs.id_column or "", preview.header
-    requested = spellings([requested], header).get(requested, requested)
-    return header.index(requested) if requested and requested in header else None
+    requested = spelled_as_in(preview.header, preview.inputs.id_column or "")
+    return preview.header.index(requested) if requested and requested in preview.header else None
 
 
 def _find_roles(preview: Preview, cells: Sequence[Sequence[str]]) -> Roles | None:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from treeagg_cli.io.formats import profiles
 from treeagg_cli.io.formats.column_titles import is_measure
 from treeagg_cli.io.formats.layout import describes_taxa
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.tree.taxonomy import has_rank_prefix
@@ -42,7 +42,7 @@ def read(file: TableFile) -> Table:
     elif profiles.lacks_header(preview):
         table = profiles.read(file)
     else:
-        table = read_counts(file, Declared.as_written(file, "MetaPhlAn table", "columns"))
+        table = read_counts(file, Declared("MetaPhlAn table", "columns"))
     listed = set(table.features)
     lists_totals = any(feature.rpartition("|")[0] in listed for feature in listed)
     # Transformed values are no longer totals, whatever the file says.

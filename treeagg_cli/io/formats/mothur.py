@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from treeagg_cli.errors import DataError, list_some, suggest
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.sheet import Sheet
 from treeagg_cli.io.remarks import Remarks
@@ -43,8 +43,8 @@ def read(file: TableFile) -> Table:
     file.remarks.heeded.add("label")
     rows = _rows_of_label(file.sheet, file.inputs.label, file.remarks)
     header = next(rows).cells
-    facts = {"id_column": 0, "abundances": range(1, len(header))}
-    return read_counts(file, Declared.rewritten(file, "mothur shared", header, rows, "rows", **facts))
+    declared = Declared("mothur shared", "rows", header, rows, id_column=0, abundances=range(1, len(header)))
+    return read_counts(file, declared)
 
 
 def _is_compressed(preview: Preview) -> bool:

@@ -6,7 +6,7 @@ A feature's id is `function|taxon`, as in HUMAnN's tables.
 from collections.abc import Sequence
 
 from treeagg_cli.errors import DataError
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
@@ -28,7 +28,7 @@ def read(file: TableFile) -> Table:
         for line, cells in file.rows()
     )
     titles = [header[0], *header[contributor + 1 :]]
-    return read_counts(file, Declared.rewritten(file, "PICRUSt2 table", titles, rows, "columns", id_column=0))
+    return read_counts(file, Declared("PICRUSt2 table", "columns", titles, rows, id_column=0))
 
 
 def _contributor_column(header: Sequence[str]) -> int | None:

@@ -15,7 +15,7 @@ from pathlib import PurePath
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.column_titles import TAXID, abundance_columns, is_measure
 from treeagg_cli.io.formats.layout import describes_taxa, is_taxon, look_like_features
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.text_table import SAMPLE_HEADER, names_ids
 from treeagg_cli.io.table import Table

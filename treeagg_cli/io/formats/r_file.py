@@ -18,8 +18,8 @@ from treeagg_cli.io.formats import long_table
 from treeagg_cli.io.formats.bad_cells import require_abundances
 from treeagg_cli.io.formats.layout import orientation_of
 from treeagg_cli.io.formats.metadata import with_decimal_points
+from treeagg_cli.io.formats.plain_table import Declared, annotated, read_counts
 from treeagg_cli.io.formats.taxonomy_table import Classified
-from treeagg_cli.io.formats.text_counts import Declared, annotated, read_counts
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.sheet import Sheet
@@ -93,7 +93,7 @@ def _read_data_frame(file: TableFile, found: StudyParts) -> Table:
     if long_table.recognise(as_sheet.preview):
         table = long_table.read(as_sheet)
     else:
-        table = read_counts(as_sheet, Declared.as_written(as_sheet, found.description))
+        table = read_counts(as_sheet, Declared(found.description))
     return replace(table, categorical={name: frame.factors[name] for name in frame.factors if name in table.metadata})
 
 

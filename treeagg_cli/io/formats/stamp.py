@@ -12,8 +12,8 @@ from itertools import chain, takewhile
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.layout import describes_taxa
+from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.formats.taxonomy_table import Classified, rank_of
-from treeagg_cli.io.formats.text_counts import Declared, read_counts
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, names_ids
@@ -35,7 +35,7 @@ def recognise(preview: Preview) -> bool:
         return True
     if not _is_level(preview.header[0]) or preview.inputs.samples_in == "rows":
         return False
-    n_levels, rows = _count_levels(preview), preview.rows(min(200, 5 + 10**5 // len(preview.header)))
+    n_levels, rows = _count_levels(preview), preview.some_rows(200)
     titles = preview.header[:n_levels]
     if n_levels < 2 or not (_is_level(titles[1]) or FEATURE_HEADER.fullmatch(titles[1])):
         return False
@@ -68,8 +68,7 @@ def read(file: TableFile) -> Table:
             yield Row(line, [lineage, *cells[n_levels:]])
 
     titles = ["feature", *header[n_levels:]]
-    declared = Declared.rewritten(file, "STAMP profile", titles, rows(), "columns", id_column=0, repeats_add_up=True)
-    table = read_counts(file, declared)
+    table = read_counts(file, Declared("STAMP profile", "columns", titles, rows(), id_column=0, repeats_add_up=True))
     levels = [levels_of[feature] for feature in table.features]
     last = [each[-1] for each in levels]
     by_last, by_lineage = shares_known([last, table.features], file.expected.features)

@@ -19,6 +19,11 @@ def spellings(wanted: Iterable[str], known: Collection[str]) -> dict[str, str]:
     return {name: min(found) for name in wanted if name not in known and len(found := fitting[name_key(name)]) == 1}
 
 
+def spelled_as_in(known: Collection[str], name: str) -> str:
+    """The known name that fits this one, or else this one."""
+    return spellings([name], known).get(name, name)
+
+
 def respell_columns(wanted: Collection[str], known: Collection[str], remarks: Remarks) -> dict[str, str]:
     """Return the `spellings` of the wanted columns, with a note on each."""
     found = spellings(wanted, known)
