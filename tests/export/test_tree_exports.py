@@ -12,11 +12,14 @@ from biom.cli.table_validator import TableValidator
 
 from tests.made_up_results import HOSTILE_NAMES, ladder, made_up_result, made_up_signature, star
 from tests.support import clades, random_tree, read_tsv
-from treeagg_cli.export.annotated_newick import newick_text
-from treeagg_cli.export.itol import itol_files
+from treeagg_cli.export.itol import ITOL_FILES, model_tree_files
 from treeagg_cli.io.formats.newick import parse_newick
 from treeagg_cli.tree.ete import _node_class
 from treeagg_cli.tree.tree import Tree
+
+
+def newick_text(model):
+    return model_tree_files(model)["tree.nwk"]
 
 
 def in_ete(text):
@@ -58,7 +61,7 @@ def test_a_feature_is_tagged_and_coloured_by_its_innermost_clade():
     tagged = {leaf.name: leaf.group for leaf in root if hasattr(leaf, "group")}
     assert tagged == {"b_1": inner.id, "b_2": inner.id, "r1": outer.id, "123": outer.id}
     assert [(node.group, node.within) for node in root.traverse() if hasattr(node, "within")] == [(inner.id, outer.id)]
-    branches = "".join(dict(itol_files(model))["itol_branches.txt"])
+    branches = "".join(model_tree_files(model)["itol_branches.txt"])
     assert branches.index(outer.color) < branches.index(inner.color)
 
 
@@ -106,9 +109,10 @@ def test_itol_files_name_the_nodes_of_tree_nwk(names):
         for name, is_leaf in zip(shape.names, shape.is_leaf, strict=True)
     ]
     model = made_up_result(Tree.from_parents(shape.parent, labels), n_groups=(5,)).model
-    root, rows = in_ete(newick_text(model)), {}
-    for _, lines in itol_files(model):
-        kind, separator, *rest = "".join(lines).splitlines()
+    files = model_tree_files(model)
+    root, rows = in_ete(files["tree.nwk"]), {}
+    for name in ITOL_FILES:
+        kind, separator, *rest = "".join(files[name]).splitlines()
         assert separator == "SEPARATOR TAB"
         rows[kind] = [line.split("\t") for line in rest[rest.index("DATA") + 1 :]]
 
@@ -127,7 +131,7 @@ def test_the_itol_legend_marks_what_is_not_a_finding():
     kept, apart = model.groups
 
     def marked(*arguments):
-        lines = dict(itol_files(*arguments))["itol_groups.txt"]
+        lines = model_tree_files(*arguments)["itol_groups.txt"]
         legend = {key: values for key, *values in (line.rstrip("\n").split("\t") for line in lines)}
         assert legend["LEGEND_COLORS"] == [kept.color, apart.color]
         return ["not a finding" in label for label in legend["LEGEND_LABELS"]]

@@ -5,8 +5,9 @@ import pytest
 
 from tests.support import numbers, random_dataset, read_tsv
 from treeagg_cli.errors import DataError, UsageError
+from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.outputs.fit_tables import stability_lines
+from treeagg_cli.fit.outputs.fit_tables import stability_columns
 from treeagg_cli.fit.stability import draw_halves, with_stability
 from treeagg_cli.settings import Settings
 
@@ -43,9 +44,12 @@ def test_jobs_change_nothing_and_the_table_agrees_with_the_groups(tmp_path):
     dataset = random_dataset(1, n=60, p=25)
     result = fit(dataset, Settings(min_prevalence=0.6))
     alone, together = (with_stability(result, 10, jobs) for jobs in (1, 3))
-    assert list(stability_lines(alone)) == list(stability_lines(together))
+    table, in_parallel = (
+        "".join(column_lines(stability_columns(each.model, each.stability))) for each in (alone, together)
+    )
+    assert table == in_parallel
 
-    (tmp_path / "stability.tsv").write_text("".join(stability_lines(alone)))
+    (tmp_path / "stability.tsv").write_text(table)
     rows, groups = read_tsv(tmp_path / "stability.tsv"), result.model.groups
     assert len(rows) == result.model.tree.n_nodes
     assert [row["group"] for row in rows if row["selected"] == "true"] == [group.id for group in groups]

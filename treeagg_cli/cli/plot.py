@@ -182,9 +182,9 @@ def _saved_chart(location: str, name: str, is_of_model: bool) -> "Chart | None":
 
 def _tree_from_model(location: str, strength: float | None, saved: "TreeChart | None", reporter: Reporter) -> "Chart":
     """Describe the model's tree at the lambda nearest to `strength`. `saved` is the chart of the chosen lambda."""
-    from treeagg_cli.display.leading import named_at
     from treeagg_cli.display.model_tree import tree_chart
     from treeagg_cli.export.model_file import read_model
+    from treeagg_cli.fitted.named_clades import CladeModel
     from treeagg_cli.text.printing import number
 
     model = read_model(str(Path(location).parent) if Path(location).match("figures*.json") else location)
@@ -197,7 +197,11 @@ def _tree_from_model(location: str, strength: float | None, saved: "TreeChart | 
         say(f"The path has no lambda {strength:g}. The nearest is {number(path[nearest])}; see path.tsv.")
     if nearest == model.chosen:
         return saved or tree_chart(model)
-    return tree_chart(named_at(model, nearest), f"at λ = {number(path[nearest])}, which is not the chosen one")
+    # Twins, the background and the tests of `infer` hold only for the chosen lambda.
+    if isinstance(model, CladeModel):
+        model = replace(model, twins={}, background=None)
+    model = replace(model.at(nearest), significant=())
+    return tree_chart(model, f"at λ = {number(path[nearest])}, which is not the chosen one")
 
 
 def _reworded(chart: "Chart", title: str | None, no_footnote: bool) -> "Chart":

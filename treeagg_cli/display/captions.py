@@ -88,8 +88,8 @@ def without_shared_ending(names: Sequence[str]) -> list[str]:
     return [name.partition(".")[0] if is_shared else name for name in names]
 
 
-def effect_heading(model: Model) -> str:
-    return model.outcome.plain_heading.replace("_", " ").capitalize()
+def effect_heading(outcome: Outcome) -> str:
+    return outcome.plain_heading.replace("_", " ").capitalize()
 
 
 def plain_number(model: Model, plain_effect: float) -> str:
@@ -111,7 +111,7 @@ def effect_with_class(model: Model, group: Group, abbreviate: bool = False) -> s
 
 def effect_meaning(model: Model) -> str:
     """Explain in one sentence what the numbers from `effect_text` mean."""
-    what = f"{effect_heading(model)}s" if model.outcome.ratio else f"Changes in {model.outcome.name}"
+    what = f"{effect_heading(model.outcome)}s" if model.outcome.ratio else f"Changes in {model.outcome.name}"
     against = f" compare {model.outcome.contrast}, and" if model.outcome.contrast else ""
     amount = "share" if model.transform.is_compositional else "abundance"
     if model.is_nested:

@@ -1,14 +1,13 @@
 """The groups of a model that the terminal, the report and the figures single out, with their names and numbers."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.model import Group, Model
-from treeagg_cli.palette import DISTINCT, level_colors
+from treeagg_cli.palette import DISTINCT
 from treeagg_cli.tree.plain_names import Name
 
 N_LEADING = len(DISTINCT)
@@ -24,8 +23,6 @@ class Entry:
     """The most important group has rank 1."""
     is_background: bool = False
     """It is not one of a community's named clades, but has one of the largest small effects."""
-    is_marked: bool = False
-    """The tests of `infer` found it significant."""
 
     @property
     def features(self) -> str:
@@ -44,42 +41,32 @@ def named_share(model: Model) -> float | None:
     return model.background.named_share if isinstance(model, CladeModel) and model.background else None
 
 
-def named_at(model: Model, index: int) -> Model:
-    """Return the model at another point of its path, without the tests, twins and background of the chosen point."""
-    if index == model.chosen:
-        return model
-    if isinstance(model, CladeModel):
-        model = replace(model, twins={}, background=None)
-    return replace(model.at(index), significant=())
+def own_entries(model: Model, most: int | None = None) -> list[Entry]:
+    """Make the entries for the model's own groups, or for the `most` important ones."""
+    return [Entry(group, model.plain_name(group.node), rank) for rank, group in enumerate(model.groups[:most], start=1)]
 
 
-def shown_groups(model: Model) -> list[Group]:
-    """Return the model's groups. Where a community names fewer than ten clades, its background leaders follow."""
-    groups = [*model.groups, *background_leaders(model)[: max(N_LEADING - len(model.groups), 0)]]
-    groups[:N_LEADING] = [
-        replace(group, color=color)
-        for group, color in zip(groups, level_colors(min(N_LEADING, len(groups))), strict=False)
-    ]
-    return groups
+def background_entries(model: Model, most: int | None = None) -> list[Entry]:
+    """Make the entries for the background leaders. Their ranks follow those of the model's own groups."""
+    if not (leaders := background_leaders(model)[:most]):
+        return []
+    groups = [*model.groups, *leaders]
+    # The model's own groups are named first, so that a leader with the same title gets a later letter.
+    names = model.namer.names([group.node for group in groups])
+    return [Entry(groups[at], names[at], at + 1, is_background=True) for at in range(len(model.groups), len(groups))]
 
 
-def entries_for(model: Model, groups: Sequence[Group], places: Sequence[int]) -> list[Entry]:
-    """Make the entries for these places in `groups`, which holds the model's own groups and then any others."""
-    n_own, marked = len(model.groups), set(model.significant)
-    # The model's own groups are named first, so that their letters stay as they are in every other view.
-    others = [group.node for group in groups[n_own:]]
-    named = model.namer.names([group.node for group in groups])[n_own:] if others else []
-    names = dict(zip(others, named, strict=True))
-    return [
-        Entry(group, names.get(group.node) or model.plain_name(group.node), at + 1, at >= n_own, group.id in marked)
-        for at, group in ((at, groups[at]) for at in places)
-    ]
+def shown_entries(model: Model, most: int | None = None) -> list[Entry]:
+    """List the groups that figures show. Where a community names fewer than ten clades, background leaders follow."""
+    entries = own_entries(model, most) + background_entries(model, max(N_LEADING - len(model.groups), 0))
+    for place, (entry, color) in enumerate(zip(entries, DISTINCT, strict=False)):
+        entries[place] = replace(entry, group=replace(entry.group, color=color))
+    return entries[:most]
 
 
 def leading_entries(model: Model, most: int = N_LEADING) -> list[Entry]:
-    """Make the entries for the most important groups, leaving out those that have no effect."""
-    groups = shown_groups(model)
-    return entries_for(model, groups, [at for at, group in enumerate(groups[:most]) if group.importance > 0])
+    """List the most important of the `shown_entries`, leaving out those that have no effect."""
+    return [entry for entry in shown_entries(model, most) if entry.group.importance > 0]
 
 
 def contribution(group: Group) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from treeagg_cli.display import captions
 from treeagg_cli.display.charts import Mark, Swatch, TreeChart, Words
-from treeagg_cli.display.leading import Entry, contribution, entries_for, named_share, shown_groups
+from treeagg_cli.display.leading import Entry, contribution, named_share, shown_entries
 from treeagg_cli.model import Group, Model
 from treeagg_cli.palette import HIGHER, LOWER, MUTED, blend
 
@@ -21,9 +21,9 @@ def tree_chart(model: Model, subtitle: str = "", unsupported: Collection[int] = 
     `unsupported` holds the nodes of the named clades that overlap no lead of `scan`. Those are grey, as all marks are
     if the model does not beat its baseline.
     """
-    groups = shown_groups(model)
-    largest = max((_class_importances(model, group).max(initial=0.0) for group in groups), default=0.0)
-    marks = [_mark(model, entry, largest) for entry in entries_for(model, groups, range(len(groups)))]
+    entries = shown_entries(model)
+    largest = max((_class_importances(model, entry.group).max(initial=0.0) for entry in entries), default=0.0)
+    marks = [_mark(model, entry, largest) for entry in entries]
     for place, mark in enumerate(marks):
         if mark.node in unsupported:
             marks[place] = replace(mark, color=MUTED[0], is_unsupported=True)
@@ -35,7 +35,7 @@ def tree_chart(model: Model, subtitle: str = "", unsupported: Collection[int] = 
         namer=model.namer,
         marks=tuple(marks),
         noun=model.noun,
-        effect_heading=captions.effect_heading(model),
+        effect_heading=captions.effect_heading(model.outcome),
         effect_unit=f"per {model.per}".replace("percentage", "%").replace("standard deviation", "s.d."),
         bar_heading="Contribution",
         directions=captions.directions(model.outcome),
@@ -70,7 +70,7 @@ def _mark(model: Model, entry: Entry, largest_importance: float) -> Mark:
             for slope, depth in zip(group.class_slopes, depths, strict=True)
         ),
         twins=captions.twins_text(model, group, 1) if group.twins else "",
-        is_starred=entry.is_marked,
+        is_starred=group.id in model.significant,
         is_background=entry.is_background,
     )
 

@@ -11,12 +11,18 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from treeagg_cli.dataset import Provenance
+from treeagg_cli.confounding.associations import FALSE_ALARMS, LEAST_SHARE
+from treeagg_cli.confounding.confounding_wording import cautions
+from treeagg_cli.dataset import Confounding, Provenance
 from treeagg_cli.display.charts import Mark
+from treeagg_cli.errors import counted
 from treeagg_cli.model import Group
 from treeagg_cli.text.printing import number, printable
 from treeagg_cli.version import __version__
 
+MOST_ROWS = 2000
+"""A browser is slow to lay out and sort a longer table."""
+_MOST_CONFOUNDERS = 50
 _TEMPLATES = Environment(
     loader=PackageLoader(__package__, "assets"),
     autoescape=True,
@@ -68,6 +74,11 @@ def sortable_table(header: Sequence[str], rows: Iterable[Sequence[object]], anch
     return _PARTS.table(header, cells, is_text, anchor)
 
 
+def headed_table(rows: Sequence[Sequence[tuple[str, object]]], anchor: str) -> str:
+    """Make a `sortable_table` from rows of (heading, value) pairs. A heading may occur twice."""
+    return sortable_table([heading for heading, _ in rows[0]], ([value for _, value in row] for row in rows), anchor)
+
+
 def _cell(value: object) -> Cell:
     if isinstance(value, Cell):
         return value
@@ -95,6 +106,39 @@ def panels(figures: Iterable[str]) -> str:
     return _PARTS.panels(figures)
 
 
-def closing_sections(provenance: Provenance, methods: str) -> list[Section]:
-    """Make the last two sections: the files, notes and warnings, and the methods paragraph."""
-    return [Section("Data and warnings", [_PARTS.data(provenance)]), Section("Methods", [_PARTS.methods(methods)])]
+def closing_sections(confounding: Confounding, provenance: Provenance, methods: str) -> list[Section]:
+    """Make the sections that end every report: what else could explain a finding, the data, and the methods."""
+    sections = [
+        Section("Possible confounders", _confounding_parts(confounding)),
+        Section("Data and warnings", [_PARTS.data(provenance)]),
+        Section("Methods", [_PARTS.methods(methods)]),
+    ]
+    return [section for section in sections if section.parts]
+
+
+def _confounding_parts(found: Confounding) -> list[str]:
+    """The paragraphs and the table on confounders. There are none if there was nothing to check."""
+    parts = list(cautions(found))
+    rows = [
+        _confounder(each.column, each.explained, each.p_value, True) for each in found.confounders[:_MOST_CONFOUNDERS]
+    ]
+    if len(rows) < _MOST_CONFOUNDERS:
+        rows += [_confounder(each.column, each.explained, each.p_value, False) for each in found.next_strongest]
+    if found.n_tested:
+        parts.append(
+            f"The outcome was compared with {counted(found.n_tested, 'other metadata column')}, and the table has the"
+            f" strongest. A column gets a warning if it explains at least {LEAST_SHARE:.0%} of the outcome's variation"
+            f" beyond the covariates, with p at most {FALSE_ALARMS} after allowing for the number of columns. A weaker"
+            " one, such as a drug that more cases than controls take, can still account for a finding. So can"
+            " anything that was not recorded."
+        )
+    if depth := found.depth:
+        name = "Sequencing depth" if depth.from_reads else "Sequencing depth (from the smallest share)"
+        rows.append(_confounder(name, depth.explained, depth.p_value, depth.goes_with_outcome))
+    if rows:
+        parts.append(sortable_table(["Variable", "Share of the outcome explained", "p", "Warning"], rows))
+    return parts
+
+
+def _confounder(name: str, explained: float, p_value: float, is_flagged: bool) -> list[str | float | Cell]:
+    return [name, Cell(f"{explained:.0%}", explained), p_value, "yes" if is_flagged else "no"]

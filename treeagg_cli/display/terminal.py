@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
+from rich import box
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.table import Table
@@ -24,6 +26,9 @@ class Screen:
 
     def showable(self, text: str) -> str:
         return printable(text).encode("ascii", "backslashreplace").decode() if self.ascii_only else printable(text)
+
+    def line(self, text: str, style: str = "") -> Text:
+        return Text(self.showable(text), style)
 
     def cut(self, text: str, room: int) -> str:
         text, room = self.showable(text), max(room, 8)
@@ -46,12 +51,26 @@ class Screen:
 
 @dataclass(frozen=True)
 class Overview:
-    """A summary for the terminal. It is laid out when printed, since only then are the width and encoding known."""
+    """The summary of a fit or a scan. It is laid out when printed, since only then are the width and encoding known."""
 
+    facts: Sequence[tuple[str, str]]
     blocks: Callable[[Screen], Iterable[RenderableType]]
+    """What follows the facts. Blank lines set the blocks apart."""
+    folder: Path
+    main_file: str
+    """The file to start with, if there is no report."""
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        yield from self.blocks(Screen(min(options.max_width, _WIDEST), options.ascii_only))
+        screen = Screen(min(options.max_width, _WIDEST), options.ascii_only)
+        start = "report.html" if (self.folder / "report.html").exists() else self.main_file
+        yield fact_table((heading, screen.showable(text)) for heading, text in self.facts)
+        for block in (*self.blocks(screen), screen.line(f"Results are in {self.folder}. Start with {start}.")):
+            yield from (Text(), block)
+
+
+def line(text: str, style: str = "") -> Text:
+    """Show text as it is, so that neither rich's markup nor control characters in a user's names take effect."""
+    return Text(printable(text), style)
 
 
 def fact_table(facts: Iterable[tuple[str, str]]) -> Table:
@@ -59,8 +78,13 @@ def fact_table(facts: Iterable[tuple[str, str]]) -> Table:
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     for heading, text in facts:
-        table.add_row(Text(printable(heading)), Text(printable(text)))
+        table.add_row(line(heading), line(text))
     return table
+
+
+def ruled_table(caption: str | None = None) -> Table:
+    """Start a compact table with a rule under its headings."""
+    return Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, caption=caption, caption_justify="left")
 
 
 def column_table(heading: str, labels: Sequence[Text], columns: Sequence[TextColumn]) -> Table:

@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
-from treeagg_cli.model import Model
 from treeagg_cli.tree.ete import nhx_skeleton
 from treeagg_cli.tree.tree import Tree
 
@@ -35,14 +34,6 @@ class Clade(NamedTuple):
     coefficient: float | None = None
     leading_class: str = ""
     class_effects: tuple[float, ...] = ()
-
-
-def model_clades(model: Model) -> list[Clade]:
-    return [Clade(*(getattr(group, field) for field in Clade._fields)) for group in model.groups]
-
-
-def newick_text(model: Model) -> str:
-    return annotated_newick(model.tree, model_clades(model))
 
 
 def annotated_newick(tree: Tree, clades: Sequence[Clade]) -> str:

@@ -1,6 +1,6 @@
-"""Annotation files for the Interactive Tree Of Life (iTOL), which name nodes as `tree.nwk` does.
+"""`tree.nwk`, with annotation files for the Interactive Tree Of Life (iTOL) that name its nodes.
 
-Each is a keyword, then settings, then `DATA` and a line a node. iTOL has no quoting.
+Each annotation file is a keyword, then settings, then `DATA` and a line a node. iTOL has no quoting.
 """
 
 from collections import Counter
@@ -9,45 +9,35 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from treeagg_cli.display.captions import no_signal
-from treeagg_cli.display.charts import Swatch, TreeChart
-from treeagg_cli.export.annotated_newick import Clade, annotated_newick, model_clades, node_labels
+from treeagg_cli.display.charts import Swatch
+from treeagg_cli.export.annotated_newick import Clade, annotated_newick, node_labels
+from treeagg_cli.export.files import Content
 from treeagg_cli.model import Model
 from treeagg_cli.palette import DISTINCT, HIGHER, LOWER, SOFT_INK
 from treeagg_cli.text.printing import printable
-from treeagg_cli.tree.naming import distinct_names
 from treeagg_cli.tree.tree import Tree
 
 ITOL_FILES = ("itol_branches.txt", "itol_groups.txt", "itol_effects.txt")
 
 
-def itol_files(model: Model, unsupported: Collection[int] = ()) -> Iterator[tuple[str, Iterator[str]]]:
-    """Make the iTOL files of a fit. `unsupported` holds the nodes of the clades that overlap no lead of `scan`.
+def model_tree_files(model: Model, unsupported: Collection[int] = ()) -> dict[str, Content]:
+    """Make `tree.nwk` and the `ITOL_FILES` of a fit.
 
-    Their colours are always those of `groups.tsv`, which scripts rely on. The legend says what is not a finding.
+    Their colours are always those of `groups.tsv`, which scripts rely on. The legend says what is not a finding:
+    everything if there is no signal, or else the `unsupported` nodes, which overlap no lead of `scan`.
     """
     legend = []
     for group in model.groups[: len(DISTINCT)]:
         caveat = " (not a finding)" if no_signal(model) or group.node in unsupported else ""
         legend.append(Swatch(group.color, model.plain_name(group.node).short + caveat))
-    return annotation_files(model.tree, model_clades(model), model.noun, legend, model.outcome.classes)
+    clades = [Clade(*(getattr(group, field) for field in Clade._fields)) for group in model.groups]
+    return tree_files(model.tree, clades, model.noun, legend, model.outcome.classes)
 
 
-def tree_files(chart: TreeChart) -> Iterator[tuple[str, str | Iterator[str]]]:
-    """Make `tree.nwk` and the iTOL files, for a result that has marked clades and no model."""
-    tree, labels = chart.namer.tree, chart.namer.labels
-    names = distinct_names(labels, [mark.node for mark in chart.marks])
-    clades = [
-        Clade(mark.node, labels.ids[mark.node], name, mark.color, mark.effect)
-        for mark, name in zip(chart.marks, names, strict=True)
-    ]
-    yield "tree.nwk", annotated_newick(tree, clades)
-    yield from annotation_files(tree, clades, chart.noun, chart.legend, ())
-
-
-def annotation_files(
-    tree: Tree, clades: Sequence[Clade], noun: str, legend: Sequence[Swatch], classes: Sequence[str]
-) -> Iterator[tuple[str, Iterator[str]]]:
-    """Make the files of `ITOL_FILES`, for any marked clades."""
+def tree_files(
+    tree: Tree, clades: Sequence[Clade], noun: str, legend: Sequence[Swatch], classes: Sequence[str] = ()
+) -> dict[str, Content]:
+    """Make `tree.nwk` and the `ITOL_FILES`, for any marked clades."""
     labels, uses = node_labels(tree, clades), Counter(clade.name for clade in clades)
     # In postorder a clade comes after those inside it. Taken backwards, the inner ones recolour their part.
     outer_first = sorted(clades, key=lambda clade: -clade.node)
@@ -72,8 +62,12 @@ def annotation_files(
         (label, clade.color, printable(clade.name if uses[clade.name] == 1 else f"{clade.name} {clade.id}"))
         for label, clade in leaves
     )
-    files = _annotation("TREE_COLORS", [], branches), _annotation("DATASET_COLORSTRIP", settings, strip)
-    return zip(ITOL_FILES, (*files, _effects(clades, leaves, classes)), strict=True)
+    return {
+        "tree.nwk": annotated_newick(tree, clades),
+        "itol_branches.txt": _annotation("TREE_COLORS", [], branches),
+        "itol_groups.txt": _annotation("DATASET_COLORSTRIP", settings, strip),
+        "itol_effects.txt": _effects(clades, leaves, classes),
+    }
 
 
 def _effects(clades: Sequence[Clade], leaves: Sequence[tuple[str, Clade]], classes: Sequence[str]) -> Iterator[str]:

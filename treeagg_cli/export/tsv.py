@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from treeagg_cli.arrays import Floats
 
+Columns: TypeAlias = dict[str, Iterable[object]]
+"""A table: the values of each column, by its heading."""
 MISSING = "NA"
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _NEEDS_QUOTES = re.compile(r'[\t\n\r"]')
@@ -30,7 +33,18 @@ def table_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iter
         yield "\t".join(map(cell, row)) + "\n"
 
 
-def column_lines(columns: dict[str, Iterable[object]]) -> Iterator[str]:
+def field_columns(records: Sequence[object], *fields: str) -> Columns:
+    """Make a column of each of these fields, under the field's own name."""
+    return {field: [getattr(record, field) for record in records] for field in fields}
+
+
+def interval_columns(heading: str, rows: Sequence[Sequence[float] | Floats]) -> Columns:
+    """Make the columns `heading`, `heading_low` and `heading_high`, from rows of an estimate and its interval."""
+    headings = (heading, f"{heading}_low", f"{heading}_high")
+    return dict(zip(headings, np.array(rows).reshape(-1, 3).T.tolist(), strict=True))
+
+
+def column_lines(columns: Columns) -> Iterator[str]:
     return table_lines(list(columns), zip(*columns.values(), strict=True))
 
 

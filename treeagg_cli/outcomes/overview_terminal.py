@@ -7,12 +7,10 @@ from typing import Any
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
-from rich.text import Text
 
-from treeagg_cli.display.terminal import fact_table
+from treeagg_cli.display.terminal import fact_table, line
 from treeagg_cli.families import FAMILIES
 from treeagg_cli.outcomes.overview_files import DONE, outcome_q_values
-from treeagg_cli.text.printing import printable
 
 _MOST_ROWS = 10
 
@@ -58,7 +56,7 @@ def _scan_table(rows: Mapping[str, Mapping[str, Any]]) -> Table:
     table = Table("Outcome", "q over outcomes", "Leads", "Strongest lead", box=box.SIMPLE_HEAD)
     for name in sorted(found, key=lambda name: (q_values[name], -rows[name]["n_leads"]))[:_MOST_ROWS]:
         cells = (name, f"{q_values[name]:.2g}", f"{rows[name]['n_leads']:,}", rows[name]["top_lead"])
-        table.add_row(*(Text(printable(cell)) for cell in cells))
+        table.add_row(*map(line, cells))
     return table
 
 
@@ -70,7 +68,7 @@ def _fit_table(rows: Mapping[str, Mapping[str, Any]]) -> Table:
         row, family = rows[name], FAMILIES[rows[name]["family"]]
         score, without = (_two_decimals(row.get(f"{which}_{family.score_key}")) for which in ("cv", "baseline"))
         cells = (name, f"{gains[name]:.1%}", f"{family.score_label} {score}", without, f"{row['n_groups']:,}")
-        table.add_row(*(Text(printable(cell)) for cell in (*cells, row["top_group"] or "")))
+        table.add_row(*map(line, cells), line(row["top_group"] or ""))
     return table
 
 

@@ -8,9 +8,11 @@ import pytest
 
 from tests.made_up_results import HOSTILE_NAMES, made_up_result, made_up_signature, svg_texts, taxonomy
 from tests.support import read_tsv
+from treeagg_cli.display.figures import figure_bytes
 from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit.held_out import Gain
 from treeagg_cli.fit.outputs import fit_wording as wording
+from treeagg_cli.fit.outputs.fit_charts import fit_charts
 from treeagg_cli.fit.outputs.fit_report import fit_report
 from treeagg_cli.fit.result import Stability
 from treeagg_cli.text.printing import number
@@ -31,7 +33,9 @@ def sort_by(page, heading):
 
 
 def written(tmp_path, result):
-    (tmp_path / "report.html").write_text(fit_report(result, RunRecord(("fit",))), encoding="utf-8")
+    charts = fit_charts(result)
+    images = {f"{name}.svg": figure_bytes(chart) for name, chart in charts.items()}
+    (tmp_path / "report.html").write_text(fit_report(result, RunRecord(("fit",)), charts, images), encoding="utf-8")
     return tmp_path / "report.html"
 
 

@@ -4,19 +4,17 @@ from treeagg_cli.display.page import Cell, Section, closing_sections, figure, pa
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import provenance_of, verdict
 from treeagg_cli.evaluate.outputs.evaluate_methods import methods_text
-from treeagg_cli.fit.outputs.confounding_section import confounding_sections
 from treeagg_cli.text.printing import number
 
 
 def evaluation_report(comparison: Comparison, svg: bytes, command: str) -> str:
     description = comparison.description
-    sections = [
-        _accuracy(comparison, svg),
-        *([_studies(comparison)] if description.studies else []),
-        *([_recovery(comparison)] if description.has_truth else []),
-        *confounding_sections(description.confounding),
-        *closing_sections(provenance_of(comparison), methods_text(comparison)),
-    ]
+    sections = [_accuracy(comparison, svg)]
+    if description.studies:
+        sections.append(_studies(comparison))
+    if description.has_truth:
+        sections.append(_recovery(comparison))
+    sections += closing_sections(description.confounding, provenance_of(comparison), methods_text(comparison))
     return page(f"Does the tree help to predict {description.predicted_name}?", verdict(comparison), sections, command)
 
 

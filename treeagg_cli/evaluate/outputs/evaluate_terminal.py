@@ -3,12 +3,12 @@
 import math
 from pathlib import Path
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from treeagg_cli.confounding.confounding_wording import facts
+from treeagg_cli.display.terminal import line, ruled_table
 from treeagg_cli.errors import counted
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import verdict
@@ -32,19 +32,19 @@ def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:
     if "baseline" not in description.methods and not any(each.beats_baseline for each in comparison.contenders):
         legend += f" Without features the {comparison.family.score_label} is {comparison.baseline_score:z.3f}."
     return Group(
-        Text(printable(heading), style="bold"),
-        *(Text(printable(f"{title}: {text}")) for title, text in facts(description.confounding)),
+        line(heading, style="bold"),
+        *(line(f"{title}: {text}") for title, text in facts(description.confounding)),
         _table(comparison),
         Text(legend, style="dim"),
         *([_by_study(comparison)] if description.studies else [Text()]),
-        Text(printable(verdict(comparison)), style="bold"),
-        Text(printable(f"Results are in {folder}.")),
+        line(verdict(comparison), style="bold"),
+        line(f"Results are in {folder}."),
     )
 
 
 def _table(comparison: Comparison) -> Table:
     has_truth, has_failures = comparison.description.has_truth, any(each.n_failed for each in comparison.methods)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = ruled_table()
     table.add_column("Method", overflow="fold")
     headings = ["Loss", "SD", comparison.family.score_label, "Size", "Minus treeagg (95% interval)"]
     if has_truth:
@@ -74,13 +74,13 @@ def _by_study(comparison: Comparison) -> Table:
     """The scores by study. If there are too many methods for a line, only the models of `fit` are shown."""
     methods = comparison.description.methods
     shown = [method for method in methods if len(methods) <= _MOST_COLUMNS or is_fit(method)] or methods[:_MOST_COLUMNS]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = ruled_table()
     table.add_column(f"{comparison.family.score_label} by left-out study", overflow="fold")
     for method in shown:
-        table.add_column(Text(printable(method)), justify="right", overflow="fold")
+        table.add_column(line(method), justify="right", overflow="fold")
     scores = [comparison.accuracies(method) for method in shown]
     for split, study in enumerate(comparison.description.studies):
-        table.add_row(Text(printable(study)), *(_fixed(each.get(split, math.nan), 3) for each in scores))
+        table.add_row(line(study), *(_fixed(each.get(split, math.nan), 3) for each in scores))
     return table
 
 

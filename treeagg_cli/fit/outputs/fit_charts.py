@@ -149,7 +149,7 @@ def _study_chart(result: FitResult, marks: Sequence[Mark], effects: Sequence[Stu
         studies=tuple(sizes),
         sizes=tuple(sizes.values()),
         estimates=estimates.reshape(len(shown), len(sizes), 3),
-        label=f"{captions.effect_heading(model)} per {model.per}, with its 95% interval",
+        label=f"{captions.effect_heading(model.outcome)} per {model.per}, with its 95% interval",
         is_ratio=bool(model.outcome.ratio),
         directions=captions.directions(model.outcome),
     )

@@ -4,17 +4,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 from treeagg_cli.display.charts import Chart, HeatMap, PanelChart
-from treeagg_cli.export.annotated_newick import newick_text
+from treeagg_cli.display.leading import background_leaders
 from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files, point_lines
 from treeagg_cli.export.files import Content
 from treeagg_cli.export.group_table import aggregated_lines
-from treeagg_cli.export.itol import ITOL_FILES, itol_files
+from treeagg_cli.export.itol import ITOL_FILES, model_tree_files
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.model_file import model_text
 from treeagg_cli.export.summary import RunRecord, data_summary, outcome_summary, run_summary
+from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.fit.outputs import fit_tables as tables
 from treeagg_cli.fit.outputs.fit_charts import fit_charts, heat_map_order
 from treeagg_cli.fit.result import FitResult
@@ -43,27 +42,31 @@ def fit_file_names(plots: bool, stability: bool = False, model: str = "groups", 
     return (*_DATA_FILES, *(name for name, is_written in optional.items() if is_written))
 
 
-def data_files(result: FitResult) -> Iterator[tuple[str, Content]]:
-    """Yield the tables, the model and the exported trees, each with its file's name."""
-    model, dataset = result.model, result.dataset
-    yield "groups.tsv", tables.group_lines(result)
-    yield "coefficients.tsv", tables.coefficient_lines(model)
+def model_files(result: FitResult) -> Iterator[tuple[str, Content]]:
+    """Yield the model and the tables that describe it. `infer` writes these for its selection too."""
+    model = result.model
+    yield "groups.tsv", column_lines(tables.full_group_columns(result))
+    yield "coefficients.tsv", column_lines(tables.coefficient_columns(model))
     if isinstance(model, CladeModel) and model.background:
-        yield "background.tsv", tables.background_lines(model, dataset)
-    if effects := tables.leading_study_effects(result):
-        yield "study_effects.tsv", tables.study_effect_lines(model, effects)
-    yield "covariates.tsv", tables.covariate_lines(model)
-    yield "path.tsv", tables.path_lines(model)
-    yield "predictions.tsv", tables.prediction_lines(result)
-    yield "aggregated.tsv", aggregated_lines(model, dataset.samples, dataset.counts)
+        yield "background.tsv", column_lines(tables.background_columns(model, result.dataset))
+    yield "covariates.tsv", column_lines(tables.covariate_columns(model))
+    yield "path.tsv", column_lines(tables.path_columns(model))
     yield "model.json", model_text(model)
-    yield "tree.nwk", newick_text(model)
-    yield from itol_files(model, result.unsupported)
+
+
+def _data_files(result: FitResult) -> Iterator[tuple[str, Content]]:
+    """Yield the other tables, and the exported trees."""
+    model, dataset = result.model, result.dataset
+    if effects := tables.leading_study_effects(result):
+        yield "study_effects.tsv", column_lines(tables.study_effect_columns(model, effects))
+    yield "predictions.tsv", column_lines(tables.prediction_columns(result))
+    yield "aggregated.tsv", aggregated_lines(model, dataset.samples, dataset.counts)
     if result.stability:
-        yield "stability.tsv", tables.stability_lines(result)
+        yield "stability.tsv", column_lines(tables.stability_columns(model, result.stability))
+    yield from model_tree_files(model, result.unsupported).items()
 
 
-def chart_data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator[tuple[str, Content]]:
+def _chart_data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator[tuple[str, Content]]:
     """Yield the file that `plot` draws from, and the figures' numbers that no other table has."""
     yield CHART_FILE, charts_text(charts)
     if isinstance(heat_map := charts.get("heatmap"), HeatMap):
@@ -77,16 +80,17 @@ def chart_data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator
 def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
     """Yield every file of a fit. The summary comes last, so that it knows how long the others took to write."""
     with record.timing("write"):
-        yield from data_files(result)
+        yield from model_files(result)
+        yield from _data_files(result)
         charts = fit_charts(result)
-        yield from chart_data_files(result, charts)
+        yield from _chart_data_files(result, charts)
         if plots:
             # The page's templates are slow to import, which --no-plots should save.
             from treeagg_cli.fit.outputs.fit_report import fit_report
 
             images = image_files(charts)
             yield from images.items()
-            yield "report.html", fit_report(result, record, charts=charts, images=images)
+            yield "report.html", fit_report(result, record, charts, images)
     yield "summary.json", to_json(fit_summary(result, record), indent=2)
 
 
@@ -150,7 +154,7 @@ def _accuracy_summary(result: FitResult) -> dict[str, Any]:
 def _background_summary(model: Model) -> dict[str, Any]:
     if not isinstance(model, CladeModel) or model.background is None:
         return {}
-    leaders = model.background_groups(np.array(model.background.leaders, dtype=np.int64))
+    leaders = background_leaders(model)
     return {
         "named_share": model.background.named_share,
         "background_leaders": [{"group": each.id, "name": each.name, "effect": each.effect} for each in leaders],

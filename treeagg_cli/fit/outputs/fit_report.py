@@ -8,11 +8,8 @@ import numpy as np
 from treeagg_cli.display.charts import Chart, TreeChart
 from treeagg_cli.display.explorer import SCRIPTS, explorer_section
 from treeagg_cli.display.page import Cell, Section, closing_sections, page, panels, saved_figure, sortable_table
-from treeagg_cli.export.chart_file import image_files
 from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit.outputs import fit_wording as wording
-from treeagg_cli.fit.outputs.confounding_section import confounding_sections
-from treeagg_cli.fit.outputs.fit_charts import fit_charts
 from treeagg_cli.fit.outputs.fit_methods import methods
 from treeagg_cli.fit.outputs.group_sections import group_sections
 from treeagg_cli.fit.result import FitResult
@@ -24,16 +21,10 @@ _NOT_FINDINGS = (
 )
 
 
-def fit_report(
-    result: FitResult,
-    record: RunRecord,
-    *,
-    charts: Mapping[str, Chart] | None = None,
-    images: Mapping[str, bytes] | None = None,
-) -> str:
-    """The report's HTML. Pass the results of `fit_charts` and `image_files` if they are already made."""
-    model, charts = result.model, charts or fit_charts(result)
-    images, explorer = images or image_files(charts), explorer_section(cast(TreeChart, charts["tree"]), model)
+def fit_report(result: FitResult, record: RunRecord, charts: Mapping[str, Chart], images: Mapping[str, bytes]) -> str:
+    """The report's HTML. `charts` and `images` come from `fit_charts` and `image_files`."""
+    model = result.model
+    explorer = explorer_section(cast(TreeChart, charts["tree"]), model)
     meaning = "A feature has the colour of the innermost named clade that holds it." if model.is_nested else ""
     caption = meaning or "The features of a group share one coefficient."
     tree = saved_figure(images, "tree", "groups.tsv", caption)
@@ -48,12 +39,8 @@ def fit_report(
         title = f"{name} and the microbiome" if name == model.outcome.name else f"The microbiome and {name}"
         evidence = _evidence_sections(result, images)
         body = [Section("The tree", [tree]), *evidence, explorer, *tables, accuracy]
-    sections = [
-        *body,
-        *confounding_sections(result.dataset.confounding),
-        *closing_sections(result.dataset.provenance, methods(result)),
-    ]
-    return page(title, wording.finding(result), sections, record.command, SCRIPTS)
+    closing = closing_sections(result.dataset.confounding, result.dataset.provenance, methods(result))
+    return page(title, wording.finding(result), [*body, *closing], record.command, SCRIPTS)
 
 
 def _evidence_sections(result: FitResult, images: Mapping[str, bytes]) -> Iterator[Section]:

@@ -1,15 +1,15 @@
 """The tables of a fit."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.display import captions
 from treeagg_cli.display.leading import leading_entries
-from treeagg_cli.export.tsv import column_lines
+from treeagg_cli.export.tsv import Columns, field_columns
 from treeagg_cli.fit.lone_effects import StudyEffect, study_effects
-from treeagg_cli.fit.result import FitResult
+from treeagg_cli.fit.result import FitResult, Stability
 from treeagg_cli.fit.shares import carriers, enriched_in
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.model import Group, Model, leading_column
@@ -20,20 +20,20 @@ _GROUP_FIELDS = (
 )  # fmt: skip
 
 
-def group_lines(result: FitResult) -> Iterator[str]:
+def full_group_columns(result: FitResult) -> Columns:
     """`groups.tsv`. New columns go at the end, so that released ones keep their places."""
     model, columns = result.model, group_columns(result.model)
     first = {heading: columns[heading] for heading in ("group", *_GROUP_FIELDS)}
-    words: dict[str, Iterable[object]] = {
+    words: Columns = {
         "plain_name": [str(model.plain_name(group.node)) for group in model.groups],
         "leading_members": [captions.members_text(model, group, 5, "; ") or None for group in model.groups],
     }
     stability = result.stability.columns(model) if result.stability else {}
-    of_samples = sample_columns(model, result.dataset, model.groups)
-    return column_lines({**first, **stability, **columns, **words, **of_samples, **_lead_columns(result)})
+    of_samples = _sample_columns(model, result.dataset, model.groups)
+    return {**first, **stability, **columns, **words, **of_samples, **_lead_columns(result)}
 
 
-def _lead_columns(result: FitResult) -> dict[str, Iterable[object]]:
+def _lead_columns(result: FitResult) -> Columns:
     """`infer` runs no scan on the clades that it selects, and empty columns would say that none has a lead."""
     if not result.model.is_nested or result.model.selection_only:
         return {}
@@ -44,10 +44,10 @@ def _lead_columns(result: FitResult) -> dict[str, Iterable[object]]:
     }
 
 
-def sample_columns(model: Model, dataset: Dataset, groups: Sequence[Group]) -> dict[str, Iterable[object]]:
+def _sample_columns(model: Model, dataset: Dataset, groups: Sequence[Group]) -> Columns:
     """The columns that need the samples as well as the model."""
     typical = carriers(dataset, model, groups)
-    columns: dict[str, Iterable[object]] = {
+    columns: Columns = {
         "carrier_share": [each.share for each in typical],
         f"carrier_{model.outcome.plain_heading}": [each.effect for each in typical],
     }
@@ -56,11 +56,11 @@ def sample_columns(model: Model, dataset: Dataset, groups: Sequence[Group]) -> d
     return columns
 
 
-def group_columns(model: Model, groups: Sequence[Group] | None = None) -> dict[str, Iterable[object]]:
+def group_columns(model: Model, groups: Sequence[Group] | None = None) -> Columns:
     """The columns that need no samples. They are for the model's own groups, unless others are given."""
     groups, outcome = model.groups if groups is None else groups, model.outcome
-    columns: dict[str, Iterable[object]] = {"group": [group.id for group in groups]}
-    columns |= {field: [getattr(group, field) for group in groups] for field in _GROUP_FIELDS}
+    columns: Columns = {"group": [group.id for group in groups]}
+    columns |= field_columns(groups, *_GROUP_FIELDS)
     columns[outcome.plain_heading] = [model.plain_effect(group, group.slope) for group in groups]
     columns["per"] = [model.per] * len(groups)
     if outcome.classes:
@@ -74,7 +74,7 @@ def group_columns(model: Model, groups: Sequence[Group] | None = None) -> dict[s
     return columns
 
 
-def background_lines(model: CladeModel, dataset: Dataset) -> Iterator[str]:
+def background_columns(model: CladeModel, dataset: Dataset) -> Columns:
     """`background.tsv`: every clade that is not named, the most important first."""
     unnamed = np.setdiff1d(np.flatnonzero(model.tree.sizes < model.tree.n_leaves), model.point.nodes)
     groups = model.background_groups(unnamed)
@@ -82,8 +82,8 @@ def background_lines(model: CladeModel, dataset: Dataset) -> Iterator[str]:
     for name, by_node in (model.background.companions if model.background else {}).items():
         heading, values = f"{name}_coefficient", by_node[[group.node for group in groups]]
         columns |= model.outcome.by_class(heading, values) or {heading: values}
-    columns |= sample_columns(model, dataset, groups)
-    return column_lines({heading: columns[heading] for heading in columns if not heading.startswith(("twin", "color"))})
+    columns |= _sample_columns(model, dataset, groups)
+    return {heading: columns[heading] for heading in columns if not heading.startswith(("twin", "color"))}
 
 
 def leading_study_effects(result: FitResult) -> list[StudyEffect]:
@@ -93,86 +93,68 @@ def leading_study_effects(result: FitResult) -> list[StudyEffect]:
     return study_effects(result.dataset, result.model, [entry.group for entry in leading_entries(result.model)])
 
 
-def study_effect_lines(model: Model, effects: Sequence[StudyEffect]) -> Iterator[str]:
+def study_effect_columns(model: Model, effects: Sequence[StudyEffect]) -> Columns:
     plain = [[model.plain_effect(each.group, value) for value in each.effect] for each in effects]
-    return column_lines(
-        {
-            "group": [each.group.id for each in effects],
-            "name": [each.group.name for each in effects],
-            **({"class": [each.group.leading_class for each in effects]} if model.outcome.classes else {}),
-            "study": [each.study for each in effects],
-            "n_samples": [each.n_samples for each in effects],
-            **dict(zip((model.outcome.plain_heading, "low", "high"), np.transpose(plain), strict=True)),
-            "per": [model.per] * len(effects),
-        }
-    )
+    return {
+        "group": [each.group.id for each in effects],
+        "name": [each.group.name for each in effects],
+        **({"class": [each.group.leading_class for each in effects]} if model.outcome.classes else {}),
+        **field_columns(effects, "study", "n_samples"),
+        **dict(zip((model.outcome.plain_heading, "low", "high"), np.transpose(plain), strict=True)),
+        "per": [model.per] * len(effects),
+    }
 
 
-def coefficient_lines(model: Model) -> Iterator[str]:
+def coefficient_columns(model: Model) -> Columns:
     groups = [model.groups[index] if index >= 0 else None for index in model.group_of_feature]
-    return column_lines(
-        {
-            "feature": model.features,
-            "group": [group and group.id for group in groups],
-            "coefficient": [group.coefficient if group else 0.0 for group in groups],
-            "lineage": [model.labels.lineages[leaf] for leaf in model.tree.leaves],
-            **model.outcome.by_class("coefficient", model.coefficients),
-        }
-    )
+    return {
+        "feature": model.features,
+        "group": [group and group.id for group in groups],
+        "coefficient": [group.coefficient if group else 0.0 for group in groups],
+        "lineage": [model.labels.lineages[leaf] for leaf in model.tree.leaves],
+        **model.outcome.by_class("coefficient", model.coefficients),
+    }
 
 
-def covariate_lines(model: Model) -> Iterator[str]:
+def covariate_columns(model: Model) -> Columns:
     coefficients = model.point.covariate_coefficients
     by_class = model.outcome.by_class("coefficient", coefficients)
     leading = coefficients[np.arange(len(coefficients)), leading_column(coefficients)] if by_class else coefficients
-    return column_lines({"term": model.terms, "coefficient": leading, **by_class})
+    return {"term": model.terms, "coefficient": leading, **by_class}
 
 
-def path_columns(model: Model) -> dict[str, Iterable[object]]:
+def path_columns(model: Model) -> Columns:
     return {
         "lambda": [point.penalty_strength for point in model.path],
-        "objective": [point.objective for point in model.path],
-        "gap": [point.gap for point in model.path],
+        **field_columns(model.path, "objective", "gap"),
         "n_groups": [len(point.nodes) for point in model.path],
-        "cv_loss": [point.cv_loss for point in model.path],
-        "cv_se": [point.cv_se for point in model.path],
+        **field_columns(model.path, "cv_loss", "cv_se"),
         "chosen": [point is model.point for point in model.path],
     }
 
 
-def path_lines(model: Model) -> Iterator[str]:
-    return column_lines(path_columns(model))
-
-
-def prediction_lines(result: FitResult) -> Iterator[str]:
+def prediction_columns(result: FitResult) -> Columns:
     dataset, validation, outcome = result.dataset, result.validation, result.model.outcome
     held_out = np.full(result.fitted.shape, np.nan) if validation is None else validation.out_of_fold
-    return column_lines(
-        {
-            "sample": dataset.samples,
-            **outcome.observed(dataset.y),
-            **outcome.predicted("fitted", result.fitted, "fitted_"),
-            "fold": [None] * len(held_out) if validation is None else dataset.fold_labels or validation.folds[0] + 1,
-            **outcome.predicted("out_of_fold", held_out, "out_of_fold_"),
-        }
-    )
+    return {
+        "sample": dataset.samples,
+        **outcome.observed(dataset.y),
+        **outcome.predicted("fitted", result.fitted, "fitted_"),
+        "fold": [None] * len(held_out) if validation is None else dataset.fold_labels or validation.folds[0] + 1,
+        **outcome.predicted("out_of_fold", held_out, "out_of_fold_"),
+    }
 
 
-def stability_lines(result: FitResult) -> Iterator[str]:
+def stability_columns(model: Model, stability: Stability) -> Columns:
     """`stability.tsv`: every node, with the fit's own groups first, and then those that were most often a group."""
-    model, stability = result.model, result.stability
-    if stability is None:
-        raise ValueError("the fit has no half-samples")
     rank = np.full(model.tree.n_nodes, len(model.groups))
     rank[[group.node for group in model.groups]] = np.arange(len(model.groups))
     nodes = np.lexsort((-model.statistics.mean_abundance, -stability.shares["group_frequency"], rank))
-    return column_lines(
-        {
-            "group": [model.labels.ids[node] for node in nodes],
-            "name": [model.labels.names[node] for node in nodes],
-            "lineage": [model.labels.lineages[node] for node in nodes],
-            "n_features": model.tree.sizes[nodes],
-            "selected": rank[nodes] < len(model.groups),
-            **{heading: shares[nodes] for heading, shares in stability.shares.items()},
-        }
-    )
+    return {
+        "group": [model.labels.ids[node] for node in nodes],
+        "name": [model.labels.names[node] for node in nodes],
+        "lineage": [model.labels.lineages[node] for node in nodes],
+        "n_features": model.tree.sizes[nodes],
+        "selected": rank[nodes] < len(model.groups),
+        **{heading: shares[nodes] for heading, shares in stability.shares.items()},
+    }

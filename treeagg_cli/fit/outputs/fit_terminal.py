@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
-from rich.console import RenderableType
+from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from treeagg_cli.confounding import confounding_wording
 from treeagg_cli.display import captions
-from treeagg_cli.display.leading import Entry, background_leaders, entries_for, named_share
-from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, fact_table, width_of
+from treeagg_cli.display.leading import Entry, background_entries, named_share, own_entries
+from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, width_of
 from treeagg_cli.errors import counted
 from treeagg_cli.fit.outputs import fit_wording as wording
 from treeagg_cli.fit.result import FitResult
@@ -26,33 +27,14 @@ _FEWEST_FROM_BACKGROUND = 3
 
 
 def fit_overview(result: FitResult, folder: Path) -> RenderableType:
-    def blocks(screen: Screen) -> Iterator[RenderableType]:
-        yield fact_table((heading, screen.showable(text)) for heading, text in _facts(result))
-        yield Text()
-        is_good = result.validation is not None and result.validation.beats_baseline
-        yield Text(screen.showable(result.verdict), "bold green" if is_good else "bold yellow")
-        if caution := result.advice or wording.depth_caveat(result):
-            yield Text(screen.showable(caution), "bold yellow")
-        if caution := wording.optimism(result):
-            yield Text(screen.showable(caution))
-        if not result.lacks_signal:
-            for block in _blocks(result, screen):
-                yield from (Text(), block)
-        yield Text()
-        without_report = "summary.json" if result.lacks_signal else "groups.tsv"
-        start = "report.html" if (folder / "report.html").exists() else without_report
-        yield Text(screen.showable(f"Results are in {folder}. Start with {start}."))
-
-    return Overview(blocks)
+    main_file = "summary.json" if result.lacks_signal else "groups.tsv"
+    return Overview(list(_facts(result)), partial(_blocks, result), folder, main_file)
 
 
 def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
     model, dataset, validation = result.model, result.dataset, result.validation
     features = counted(model.tree.n_leaves, "feature")
-    yield (
-        "Data",
-        f"{counted(len(dataset.samples), 'sample')}, {features} as {model.transform.description}",
-    )
+    yield "Data", f"{counted(len(dataset.samples), 'sample')}, {features} as {model.transform.description}"
     yield "Outcome", f"{model.outcome.name}, {model.outcome.describe(dataset.y)}"
     if columns := [covariate.column for covariate in model.covariates if covariate.column != model.study]:
         yield "Adjusted", f"for {', '.join(columns)}"
@@ -83,17 +65,29 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
         yield "Model", f"{model.name}{chosen}: {captions.size(model)}"
 
 
+def _verdict(result: FitResult, screen: Screen) -> Group:
+    is_good = result.validation is not None and result.validation.beats_baseline
+    lines = [screen.line(result.verdict, "bold green" if is_good else "bold yellow")]
+    if caution := result.advice or wording.depth_caveat(result):
+        lines.append(screen.line(caution, "bold yellow"))
+    if caution := wording.optimism(result):
+        lines.append(screen.line(caution))
+    return Group(*lines)
+
+
 def _blocks(result: FitResult, screen: Screen) -> Iterator[RenderableType]:
-    """The tables of classes and groups, with their legends."""
+    """The verdict and, if there is a signal, the tables of classes and groups with their legends."""
+    yield _verdict(result, screen)
+    if result.lacks_signal:
+        return
     model = result.model
     if model.outcome.classes and result.validation is not None and model.uses_features:
         yield _class_table(result, screen)
-    groups = [*model.groups, *background_leaders(model)]
     n_own = len(model.groups) if model.is_nested or len(model.groups) > 1 else 0
     n_listed = max(_N_LISTED, result.settings.max_clades or 0)
-    own = entries_for(model, groups, range(min(n_own, n_listed)))
+    own = own_entries(model, min(n_own, n_listed))
     n_background = max(_N_LISTED - len(own), _FEWEST_FROM_BACKGROUND)
-    rest = entries_for(model, groups, range(len(model.groups), len(groups))[:n_background])
+    rest = background_entries(model)[:n_background]
     heading = f"Top {len(own)} of {n_own:,} {model.noun}s" if len(own) < n_own else f"{model.noun.capitalize()}s"
     typical = carriers(result.dataset, model, [entry.group for entry in own + rest])
     if own:
@@ -104,9 +98,9 @@ def _blocks(result: FitResult, screen: Screen) -> Iterator[RenderableType]:
         legend = [captions.effect_meaning(model)]
         if _carrier_column(model, typical):
             legend.append(wording.carrier_meaning(model))
-        yield Text(screen.showable(" ".join(legend)), "dim")
+        yield screen.line(" ".join(legend), "dim")
     if own and result.support is not None:
-        yield Text(screen.showable(wording.support_meaning(result)))
+        yield screen.line(wording.support_meaning(result))
     if twinned := [entry for entry in own if entry.group.twins]:
         texts = (captions.twins_text(model, entry.group, 2) for entry in twinned)
         yield screen.twins((each.name, _color(result, each), text) for each, text in zip(twinned, texts, strict=True))
@@ -145,7 +139,10 @@ def _group_table(
         ("Abundance", [percent(group.mean_abundance) for group in groups]),
     ]
     effect = [
-        (captions.effect_heading(model), [screen.cut(captions.effect_with_class(model, group), 24) for group in groups])
+        (
+            captions.effect_heading(model.outcome),
+            [screen.cut(captions.effect_with_class(model, group), 24) for group in groups],
+        )
     ]
     by_class = [
         (screen.cut(level, 10), [captions.effect_text(model, group, group.class_slopes[at]) for group in groups])

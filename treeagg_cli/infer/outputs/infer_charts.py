@@ -12,13 +12,13 @@ import numpy as np
 from treeagg_cli.display import captions
 from treeagg_cli.display.charts import Forest, ForestRow, Mark, Swatch, TreeChart, Words
 from treeagg_cli.errors import counted
-from treeagg_cli.export.annotated_newick import Clade, annotated_newick
+from treeagg_cli.export.annotated_newick import Clade
 from treeagg_cli.export.files import Content
-from treeagg_cli.export.itol import annotation_files
+from treeagg_cli.export.itol import tree_files
 from treeagg_cli.infer.inference import GroupTest, Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
-from treeagg_cli.infer.outputs import shown_effects as shown
 from treeagg_cli.infer.outputs.infer_methods import division_text
+from treeagg_cli.infer.outputs.shown_effects import ShownEffect, interval_heading, level_text
 from treeagg_cli.palette import HIGHER, LOWER, MUTED, SOFT_INK
 from treeagg_cli.text.printing import number
 
@@ -28,42 +28,41 @@ _MOST_ROWS = 60
 def tree_of_tests(inference: Inference) -> TreeChart:
     """A mark for each group or clade that has a row of its own, the smallest p-value first."""
     model, outcome, tests = inference.selection.model, inference.dataset.outcome, _single_rows(inference)
-    moves = {shown.move_text(test) for test in tests}
+    moves = {ShownEffect.of_test(inference, test).move_text() for test in tests}
     ranks = {test.group.node: rank for rank, test in enumerate(tests, start=1)}
     subtitle = f"n = {counted(len(inference.dataset.samples), 'sample')} · {wording.what_is_tested(inference)}"
     return TreeChart(
         words=Words(
             f"Tested effects on {outcome.subject}",
             subtitle,
-            " ".join(_notes(inference, tests)),
+            " ".join(_tree_notes(inference, tests)),
             "" if inference.significant else wording.verdict(inference),
         ),
         namer=model.namer,
         marks=tuple(_mark(inference, test, ranks, shows_move=len(moves) > 1) for test in tests),
         noun=model.noun,
-        effect_heading=shown.measure(inference),
+        effect_heading=captions.effect_heading(outcome),
         effect_unit=f"per {min(moves)}" if len(moves) == 1 else "",
         bar_heading=f"Log {outcome.ratio} ratio" if outcome.ratio else "Change",
         directions=captions.directions(outcome),
         legend=_legend(inference, tests),
-        is_ratio=shown.is_ratio(inference),
+        is_ratio=bool(outcome.ratio),
         is_partition=not model.is_nested and 0 < len(tests) == len(inference.groups),
     )
 
 
-def tested_tree_files(inference: Inference) -> Iterator[tuple[str, Content]]:
+def tested_tree_files(inference: Inference) -> dict[str, Content]:
     """`tree.nwk` and the iTOL files, with the `effect` and `coefficient` of `inference.tsv`."""
     model = inference.selection.model
     tests = [test for test in _single_rows(inference) if not math.isnan(test.effect.estimate)]
     clades = [
-        Clade(group.node, group.id, group.name, color_of(inference, test), group.effect, group.coefficient)
+        Clade(group.node, group.id, group.name, _color_of(inference, test), group.effect, group.coefficient)
         for test, group in ((test, test.as_tested) for test in tests)
     ]
-    yield "tree.nwk", annotated_newick(model.tree, clades)
-    yield from annotation_files(model.tree, clades, model.noun, _legend(inference, tests), ())
+    return tree_files(model.tree, clades, model.noun, _legend(inference, tests))
 
 
-def color_of(inference: Inference, test: GroupTest) -> str:
+def _color_of(inference: Inference, test: GroupTest) -> str:
     """Only a significant row has a colour, which gives its direction."""
     if not inference.is_significant(test.effect):
         return MUTED[0]
@@ -76,39 +75,38 @@ def _single_rows(inference: Inference) -> list[GroupTest]:
 
 
 def _mark(inference: Inference, test: GroupTest, ranks: dict[int | None, int], shows_move: bool) -> Mark:
-    model, group, steps = inference.selection.model, test.as_tested, shown.realistic_steps(test)
-    value, low, high = shown.plain_effect(inference, test.effect, steps)
-    has_test, cells = not math.isnan(value), {}
+    model, group, shown = inference.selection.model, test.as_tested, ShownEffect.of_test(inference, test)
+    has_test, cells = shown.has_test, {}
     # A narrow page keeps only the first of these columns.
     if shows_move:
-        cells["Per"] = shown.move_text(test) if has_test else ""
-    cells[f"{shown.level(inference)} interval"] = shown.bounds_text(inference, low, high) if has_test else ""
+        cells["Per"] = shown.move_text() if has_test else ""
+    cells[f"{level_text(inference)} interval"] = shown.bounds_text if has_test else ""
     cells["q"] = number(test.effect.q_value) if has_test else ""
     if test.group.holds:
         cells["Other than"] = "no. " + ", ".join(map(str, sorted(ranks[node] for node in test.group.holds)))
-    change = shown.predictor_change(test.effect, steps)[0] if has_test else 0.0
+    change = shown.predictor_change[0] if has_test else 0.0
     return Mark(
         node=group.node,
         rank=ranks[group.node],
         name=wording.name_of(inference, test),
-        color=color_of(inference, test),
+        color=_color_of(inference, test),
         effect=change,
-        effect_text=shown.effect_number(inference, value, signed=True) if has_test else "no test",
+        effect_text=shown.estimate_text if has_test else "no test",
         bar=change,
         cells=cells,
         twins=captions.twins_text(model, group, 2) if group.twins else "",
-        is_starred=bool(inference.is_significant(test.effect)),
+        is_starred=shown.is_significant,
     )
 
 
 def _legend(inference: Inference, tests: Sequence[GroupTest]) -> tuple[Swatch, ...]:
     lower, higher = captions.directions(inference.dataset.outcome)
-    used = {color_of(inference, test) for test in tests}
+    used = {_color_of(inference, test) for test in tests}
     swatches = (Swatch(HIGHER, higher), Swatch(LOWER, lower), Swatch(MUTED[0], "not significant"))
     return tuple(swatch for swatch in swatches if swatch.color in used)
 
 
-def _notes(inference: Inference, tests: Sequence[GroupTest]) -> Iterator[str]:
+def _tree_notes(inference: Inference, tests: Sequence[GroupTest]) -> Iterator[str]:
     """The sentences of the footnote."""
     if not inference.groups:
         return
@@ -124,37 +122,37 @@ def _notes(inference: Inference, tests: Sequence[GroupTest]) -> Iterator[str]:
 def forest_chart(inference: Inference) -> Forest:
     """`inference` has groups. Of very many, it shows those with the smallest p-values."""
     tests, dataset = inference.ranked[:_MOST_ROWS], inference.dataset
-    moves = {shown.move_text(test, in_full=True) for test in tests}
+    moves = {ShownEffect.of_test(inference, test).move_text(in_full=True) for test in tests}
     move = f"per {moves.pop()}" if len(moves) == 1 else "per the amount in each row"
     subtitle = (
         f"n = {counted(len(dataset.samples), 'sample')} · {wording.what_is_tested(inference)}, without penalty; by"
         f" {division_text(inference)}"
     )
     return Forest(
-        words=Words(f"Tested effects on {dataset.outcome.subject}", subtitle, _footnote(inference, tests)),
-        rows=tuple(_row(inference, test) for test in tests),
-        headings=(shown.heading(inference), "Per", "q"),
-        label=f"{shown.measure(inference)} {move}",
-        is_ratio=shown.is_ratio(inference),
+        words=Words(f"Tested effects on {dataset.outcome.subject}", subtitle, _forest_footnote(inference, tests)),
+        rows=tuple(_forest_row(inference, test) for test in tests),
+        headings=(interval_heading(inference), "Per", "q"),
+        label=f"{captions.effect_heading(dataset.outcome)} {move}",
+        is_ratio=bool(dataset.outcome.ratio),
         directions=captions.directions(dataset.outcome),
     )
 
 
-def _row(inference: Inference, test: GroupTest) -> ForestRow:
-    effect, steps = test.effect, shown.realistic_steps(test)
-    interval, is_doubtful = shown.interval_text(inference, effect, steps), effect.status != "ok"
-    cells = (f"{interval} †" if is_doubtful else interval, shown.move_text(test), number(effect.q_value))
+def _forest_row(inference: Inference, test: GroupTest) -> ForestRow:
+    effect, shown = test.effect, ShownEffect.of_test(inference, test)
+    interval, is_doubtful = shown.interval_text, effect.status != "ok"
+    cells = (f"{interval} †" if is_doubtful else interval, shown.move_text(), number(effect.q_value))
     return ForestRow(
         name=wording.name_of(inference, test),
-        color=color_of(inference, test) if inference.is_significant(effect) else SOFT_INK,
-        estimate=np.array(shown.predictor_change(effect, steps)),
+        color=_color_of(inference, test) if shown.is_significant else SOFT_INK,
+        estimate=np.array(shown.predictor_change),
         cells=(interval, "", "") if math.isnan(effect.estimate) else cells,
-        is_significant=bool(inference.is_significant(effect)),
+        is_significant=shown.is_significant,
         is_doubtful=is_doubtful,
     )
 
 
-def _footnote(inference: Inference, tests: list[GroupTest]) -> str:
+def _forest_footnote(inference: Inference, tests: list[GroupTest]) -> str:
     sentences = [f"Filled and bold: q ≤ {inference.alpha:g} (Benjamini-Hochberg). The intervals are not adjusted."]
     sentences += [*wording.nesting_notes(inference), wording.unit_legend(inference)]
     if any(test.effect.status == "few_samples" for test in tests):

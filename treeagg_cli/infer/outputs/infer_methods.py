@@ -7,7 +7,7 @@ from treeagg_cli.errors import counted
 from treeagg_cli.fit.outputs.fit_methods import methods as fit_methods
 from treeagg_cli.infer.inference import Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
-from treeagg_cli.infer.outputs import shown_effects as shown
+from treeagg_cli.infer.outputs.shown_effects import level_text
 from treeagg_cli.text import citations
 from treeagg_cli.text.printing import number
 
@@ -122,5 +122,5 @@ def _tests(inference: Inference) -> Iterator[str]:
         yield "As the residuals were skewed or had outliers, each test used the ordinary error where that was larger."
     yield (
         f"P-values were adjusted for the false discovery rate ({citations.BENJAMINI_HOCHBERG}); the"
-        f" {shown.level(inference)} confidence intervals were not adjusted."
+        f" {level_text(inference)} confidence intervals were not adjusted."
     )

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 
 from treeagg_cli.display.page import Cell, Section, closing_sections, page, saved_figure, sortable_table
 from treeagg_cli.export.summary import RunRecord
-from treeagg_cli.fit.outputs.confounding_section import confounding_sections
-from treeagg_cli.infer.contrasts import Finding
 from treeagg_cli.infer.inference import Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
-from treeagg_cli.infer.outputs import shown_effects as shown
 from treeagg_cli.infer.outputs.infer_methods import division_text, methods
+from treeagg_cli.infer.outputs.shown_effects import ShownEffect, interval_heading
 from treeagg_cli.text.printing import shortened
 from treeagg_cli.tree.plain_names import Name
 
@@ -26,27 +24,18 @@ def inference_report(inference: Inference, record: RunRecord, images: Mapping[st
         sections.append(_contrasts_section(inference))
     if inference.covariates:
         sections.append(_covariates_section(inference))
-    sections += [
-        _selection_section(inference, images),
-        *confounding_sections(dataset.confounding),
-        *closing_sections(dataset.provenance, methods(inference)),
-    ]
+    sections.append(_selection_section(inference, images))
+    sections += closing_sections(dataset.confounding, dataset.provenance, methods(inference))
     title = f"Tested effects on {dataset.outcome.subject}"
     return page(title, wording.finding(inference), sections, record.command)
 
 
 def _tests_section(inference: Inference, images: Mapping[str, bytes]) -> Section:
-    rows = [
-        [
-            _name(inference, wording.name_of(inference, test), test.effect),
-            test.group.n_features,
-            *_statistics(inference, test.effect, shown.realistic_steps(test), shown.move_text(test)),
-            " ".join(
-                filter(None, [_caution(test.effect), wording.relatives_caveat(inference, test, with_members=False)])
-            ),
-        ]
-        for test in inference.ranked
-    ]
+    rows = []
+    for test in inference.ranked:
+        caveat = wording.relatives_caveat(inference, test, with_members=False)
+        name, *statistics = _row(wording.name_of(inference, test), ShownEffect.of_test(inference, test), caveat)
+        rows.append([name, test.group.n_features, *statistics])
     header = [inference.selection.model.noun.capitalize(), "Features", *_headings(inference)]
     caption = "An interval that crosses the vertical line is compatible with no effect."
     forest = saved_figure(images, "forest", "inference.tsv", caption)
@@ -55,11 +44,10 @@ def _tests_section(inference: Inference, images: Mapping[str, bytes]) -> Section
 
 
 def _contrasts_section(inference: Inference) -> Section:
-    rows = []
-    for each in inference.contrasts:
-        steps, name = shown.contrast_steps(each), wording.name_of(inference, each.against)
-        statistics = _statistics(inference, each.effect, steps, shown.move_text(each.test, steps))
-        rows.append([_name(inference, name, each.effect), *statistics, _caution(each.effect)])
+    rows = [
+        _row(wording.name_of(inference, each.against), ShownEffect.of_contrast(inference, each))
+        for each in inference.contrasts
+    ]
     test, move = inference.contrasts[0].test, "moving abundance into it from the other"
     if test.unit == "doubling":
         move = (
@@ -76,10 +64,7 @@ def _contrasts_section(inference: Inference) -> Section:
 
 
 def _covariates_section(inference: Inference) -> Section:
-    rows = [
-        [_name(inference, term, finding), *_statistics(inference, finding, 1.0, "unit"), _caution(finding)]
-        for term, finding in inference.covariates.items()
-    ]
+    rows = [_row(term, ShownEffect(inference, finding)) for term, finding in inference.covariates.items()]
     text = f"Effects on {inference.dataset.outcome.subject}, with the {inference.selection.model.noun}s held fixed."
     return Section("Tests of covariates", [text, sortable_table(["Term", *_headings(inference)], rows)])
 
@@ -100,18 +85,17 @@ def _selection_section(inference: Inference, images: Mapping[str, bytes]) -> Sec
     return Section("Selection", [division, caution, saved_figure(images, "cv", "path.tsv")])
 
 
-def _name(inference: Inference, name: Name | str, finding: Finding) -> Cell:
-    return Cell(shortened(str(name), _LONGEST_NAME), marked=inference.is_significant(finding))
-
-
 def _headings(inference: Inference) -> list[str]:
-    return [shown.heading(inference), "Per", "p", "q", "Notes"]
+    return [interval_heading(inference), "Per", "p", "q", "Notes"]
 
 
-def _statistics(inference: Inference, finding: Finding, steps: float, move: str) -> list[object]:
-    interval = Cell(shown.interval_text(inference, finding, steps), shown.predictor_change(finding, steps)[0])
-    return [interval, move, finding.p_value, finding.q_value]
-
-
-def _caution(finding: Finding) -> str:
-    return f"This {wording.STATUSES[finding.status]}." if finding.status != "ok" else ""
+def _row(name: Name | str, shown: ShownEffect, caveat: str = "") -> list[object]:
+    """The name, and then the cells under `_headings`."""
+    return [
+        Cell(shortened(str(name), _LONGEST_NAME), marked=shown.is_significant),
+        Cell(shown.interval_text, shown.predictor_change[0]),
+        shown.move_text(),
+        shown.finding.p_value,
+        shown.finding.q_value,
+        " ".join(filter(None, [wording.caution(shown.finding), caveat])),
+    ]

@@ -3,57 +3,48 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from treeagg_cli.confounding.confounding_wording import facts
+from treeagg_cli.display.terminal import line, ruled_table
 from treeagg_cli.errors import counted
-from treeagg_cli.infer.contrasts import Finding
 from treeagg_cli.infer.inference import Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
-from treeagg_cli.infer.outputs import shown_effects as shown
 from treeagg_cli.infer.outputs.infer_methods import division_text
+from treeagg_cli.infer.outputs.shown_effects import ShownEffect, interval_heading
 from treeagg_cli.text.printing import number, printable, shortened
 
 _MOST_ROWS, _LONGEST_NAME = 20, 160
-
-
-class _Row(NamedTuple):
-    name: str
-    finding: Finding
-    steps: float = 1.0
-    move: str = "unit"
 
 
 def inference_overview(inference: Inference, folder: Path) -> RenderableType:
     dataset, model = inference.dataset, inference.selection.model
     heading = f"{dataset.outcome.name}: {len(dataset.samples):,} samples x {len(dataset.features):,} features"
     parts: list[RenderableType] = [
-        Text(printable(heading), style="bold"),
+        line(heading, style="bold"),
         Text(f"Selected by the {model.name} model, on {model.transform.description}"),
         Text(f"By {division_text(inference)}; seed {inference.selection.settings.seed}"),
-        *(Text(printable(f"{title}: {text}")) for title, text in facts(dataset.confounding)),
+        *(line(f"{title}: {text}") for title, text in facts(dataset.confounding)),
     ]
     if inference.groups:
         rows = [
-            _Row(str(wording.name_of(inference, test)), test.effect, shown.realistic_steps(test), shown.move_text(test))
-            for test in inference.ranked
+            (str(wording.name_of(inference, test)), ShownEffect.of_test(inference, test)) for test in inference.ranked
         ]
         parts.append(_table(inference, model.noun.capitalize(), rows))
     if inference.covariates:
-        rows = [_Row(term, finding) for term, finding in inference.covariates.items()]
-        parts.append(_table(inference, "Covariate", sorted(rows, key=lambda row: not inference.is_significant(row[1]))))
+        rows = [(term, ShownEffect(inference, finding)) for term, finding in inference.covariates.items()]
+        parts.append(_table(inference, "Covariate", sorted(rows, key=lambda row: not row[1].is_significant)))
+    if legend := _legend(inference):
+        parts.append(line(" ".join(legend), "dim"))
     return Group(
         *parts,
-        *([Text(printable(" ".join(legend)), style="dim")] if (legend := _legend(inference)) else []),
         Text(),
-        Text(printable(wording.verdict(inference)), style="bold"),
-        *(Text(printable(caveat)) for caveat in _caveats(inference)),
-        Text(printable(f"Results are in {folder}.")),
+        line(wording.verdict(inference), style="bold"),
+        *(line(caveat) for caveat in _caveats(inference)),
+        line(f"Results are in {folder}."),
     )
 
 
@@ -85,19 +76,19 @@ def _legend(inference: Inference) -> list[str]:
     return legend
 
 
-def _table(inference: Inference, heading: str, rows: Sequence[_Row]) -> Table:
-    """The table of tests. Names wrap between words, and a word that is too long is cut short."""
+def _table(inference: Inference, heading: str, rows: Sequence[tuple[str, ShownEffect]]) -> Table:
+    """The table of named effects. Names wrap between words, and a word that is too long is cut short."""
     hidden = f"and {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else None
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, caption=hidden, caption_justify="left")
+    table = ruled_table(caption=hidden)
     table.add_column(heading, overflow="ellipsis")
-    for title in (shown.heading(inference), "Per", "p", "q", ""):
+    for title in (interval_heading(inference), "Per", "p", "q", ""):
         table.add_column(title, justify="right", no_wrap=True)
-    for name, finding, steps, move in rows[:_MOST_ROWS]:
-        cells = [shortened(printable(name), _LONGEST_NAME, "..."), shown.interval_text(inference, finding, steps)]
-        if not math.isnan(finding.estimate):
-            marks = "*" if inference.is_significant(finding) else ""
-            if finding.status != "ok":
+    for name, shown in rows[:_MOST_ROWS]:
+        cells = [shortened(printable(name), _LONGEST_NAME, "..."), shown.interval_text]
+        if not math.isnan(shown.finding.estimate):
+            marks = "*" if shown.is_significant else ""
+            if shown.finding.status != "ok":
                 marks += "!"
-            cells += [move, number(finding.p_value), number(finding.q_value), marks]
-        table.add_row(*map(Text, cells), style="cyan" if inference.is_significant(finding) else None)
+            cells += [shown.move_text(), number(shown.finding.p_value), number(shown.finding.q_value), marks]
+        table.add_row(*map(Text, cells), style="cyan" if shown.is_significant else None)
     return table

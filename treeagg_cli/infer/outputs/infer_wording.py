@@ -9,10 +9,10 @@ import numpy as np
 from treeagg_cli.errors import counted, listed
 from treeagg_cli.fit.lone_effects import lone_effect
 from treeagg_cli.fit.outputs.fit_wording import whole_taxon
-from treeagg_cli.infer.contrasts import Status
+from treeagg_cli.infer.contrasts import Finding, Status
 from treeagg_cli.infer.hypotheses import BACKGROUND_ID
 from treeagg_cli.infer.inference import GroupTest, Inference
-from treeagg_cli.infer.outputs import shown_effects as shown
+from treeagg_cli.infer.outputs.shown_effects import ShownEffect, level_text
 from treeagg_cli.text.printing import number
 from treeagg_cli.tree.plain_names import Name
 
@@ -114,16 +114,20 @@ def meaning(inference: Inference, test: GroupTest) -> str:
     effect, subject = test.effect, inference.dataset.outcome.subject
     if math.isnan(effect.estimate):
         return f"No test: this {STATUSES[effect.status]}."
-    value, low, high = shown.plain_effect(inference, effect, shown.realistic_steps(test))
-    size, interval = shown.effect_number(inference, value, signed=True), shown.bounds_text(inference, low, high)
-    change = f"{size} times {subject}" if shown.is_ratio(inference) else f"a change of {size} in {subject}"
+    shown = ShownEffect.of_test(inference, test)
+    size, interval = shown.estimate_text, f"{level_text(inference)} interval {shown.bounds_text}"
+    change = f"{size} times {subject}" if shown.is_ratio else f"a change of {size} in {subject}"
     sentences = (
-        f"{_move(inference, test)} goes with {change} ({shown.level(inference)} interval {interval}).",
+        f"{_move(inference, test, shown.move_text(in_full=True))} goes with {change} ({interval}).",
         relatives_caveat(inference, test),
         *(disagreements(inference, test) if inference.is_significant(effect) else ()),
-        f"This {STATUSES[effect.status]}." if effect.status != "ok" else "",
+        caution(effect),
     )
     return " ".join(filter(None, sentences))
+
+
+def caution(finding: Finding) -> str:
+    return f"This {STATUSES[finding.status]}." if finding.status != "ok" else ""
 
 
 def disagreements(inference: Inference, test: GroupTest) -> Iterator[str]:
@@ -141,8 +145,8 @@ def disagreements(inference: Inference, test: GroupTest) -> Iterator[str]:
         yield whole_taxon(model, dataset, name, direction)
 
 
-def _move(inference: Inference, test: GroupTest) -> str:
-    name, points = name_of(inference, test).phrase, shown.move_text(test, in_full=True)
+def _move(inference: Inference, test: GroupTest, points: str) -> str:
+    name = name_of(inference, test).phrase
     if inference.comparisons.columns.are_relative:
         name = name if test.group.node is not None else f"the pool of {len(test.group.parts):,} other groups"
         if test.unit == "doubling":
@@ -164,11 +168,11 @@ def verdict(inference: Inference) -> str:
     if not inference.n_tested:
         return f"Nothing that was selected has a sound test for {name}."
     rate = f"at a false discovery rate of {100 * inference.alpha:g}%"
-    caution = "" if inference.significant else " That does not show that there is no effect."
+    caveat = "" if inference.significant else " That does not show that there is no effect."
     if are_groups:
         found = _how_many(len(inference.significant), "differs", "differ")
-        return f"Of {counted(inference.n_tested, 'group')} tested, {found} from the rest for {name}, {rate}.{caution}"
-    return f"{_clade_verdict(inference, rate)}{caution}"
+        return f"Of {counted(inference.n_tested, 'group')} tested, {found} from the rest for {name}, {rate}.{caveat}"
+    return f"{_clade_verdict(inference, rate)}{caveat}"
 
 
 def _clade_verdict(inference: Inference, rate: str) -> str:

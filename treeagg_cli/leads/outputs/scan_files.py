@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any, cast
 
 from treeagg_cli.display.charts import AbundanceChart, TreeChart
+from treeagg_cli.export.annotated_newick import Clade
 from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files
 from treeagg_cli.export.files import Content
 from treeagg_cli.export.itol import ITOL_FILES, tree_files
@@ -15,6 +16,7 @@ from treeagg_cli.leads.outputs import scan_tables as tables
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.outputs.scan_charts import scan_charts
 from treeagg_cli.leads.scanning import ScanResult
+from treeagg_cli.tree.naming import distinct_names
 
 
 def scan_file_names(plots: bool, study: bool) -> list[str]:
@@ -37,7 +39,7 @@ def scan_files(result: ScanResult, record: RunRecord, plots: bool) -> Iterator[t
             yield "study_effects.tsv", column_lines(tables.study_columns(result))
         charts = scan_charts(result)
         yield CHART_FILE, charts_text(charts)
-        yield from tree_files(cast(TreeChart, charts["tree"]))
+        yield from _tree_files(cast(TreeChart, charts["tree"])).items()
         if isinstance(abundances := charts.get("abundance"), AbundanceChart):
             yield "abundance.tsv", abundance_lines(result.dataset.samples, result.labels.ids, abundances)
         if plots:
@@ -48,6 +50,16 @@ def scan_files(result: ScanResult, record: RunRecord, plots: bool) -> Iterator[t
             yield from images.items()
             yield "report.html", scan_report(result, record, charts, images)
     yield "summary.json", to_json(scan_summary(result, record), indent=2)
+
+
+def _tree_files(chart: TreeChart) -> dict[str, Content]:
+    labels = chart.namer.labels
+    names = distinct_names(labels, [mark.node for mark in chart.marks])
+    clades = [
+        Clade(mark.node, labels.ids[mark.node], name, mark.color, mark.effect)
+        for mark, name in zip(chart.marks, names, strict=True)
+    ]
+    return tree_files(chart.namer.tree, clades, chart.noun, chart.legend)
 
 
 def scan_summary(result: ScanResult, record: RunRecord) -> dict[str, Any]:

@@ -8,15 +8,20 @@ import numpy as np
 from treeagg_cli.arrays import Floats
 from treeagg_cli.display.charts import Chart, Mark, TreeChart
 from treeagg_cli.display.explorer import SCRIPTS, explorer_section
-from treeagg_cli.display.page import Cell, Section, closing_sections, page, saved_figure, sortable_table
+from treeagg_cli.display.page import (
+    MOST_ROWS,
+    Cell,
+    Section,
+    closing_sections,
+    headed_table,
+    page,
+    saved_figure,
+)
 from treeagg_cli.export.summary import RunRecord
-from treeagg_cli.fit.outputs.confounding_section import confounding_sections
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.scanning import Lead, ScanResult
 from treeagg_cli.text.printing import shortened
 
-_MOST_ROWS = 2000
-"""A browser is slow to lay out and sort a longer table."""
 _DISAGREEMENT = 0.05
 
 
@@ -30,8 +35,7 @@ def scan_report(result: ScanResult, record: RunRecord, charts: Mapping[str, Char
         sections += [_lead_section(result, tree), *_evidence_sections(result, images), explorer_section(tree)]
     else:
         finding += f" {wording.NO_LEAD}"
-    sections += confounding_sections(dataset.confounding)
-    sections += closing_sections(dataset.provenance, wording.methods(result))
+    sections += closing_sections(dataset.confounding, dataset.provenance, wording.methods(result))
     return page(tree.words.title, finding, sections, record.command, SCRIPTS if result.leads else ())
 
 
@@ -45,11 +49,10 @@ def _lead_section(result: ScanResult, tree: TreeChart) -> Section:
     ]
     if sentence := wording.displaced(result):
         notes.append(sentence)
-    if len(result.leads) > _MOST_ROWS:
-        notes.append(f"The table has the {_MOST_ROWS:,} strongest leads, and leads.tsv has all.")
-    rows = [_row(result, lead, mark) for lead, mark in zip(result.leads[:_MOST_ROWS], tree.marks, strict=False)]
-    table = sortable_table([heading for heading, _ in rows[0]], ([cell for _, cell in row] for row in rows), "groups")
-    return Section("Leads", [*notes, table])
+    if len(result.leads) > MOST_ROWS:
+        notes.append(f"The table has the {MOST_ROWS:,} strongest leads, and leads.tsv has all.")
+    rows = [_row(result, lead, mark) for lead, mark in zip(result.leads[:MOST_ROWS], tree.marks, strict=False)]
+    return Section("Leads", [*notes, headed_table(rows, "groups")])
 
 
 def _row(result: ScanResult, lead: Lead, mark: Mark) -> list[tuple[str, object]]:

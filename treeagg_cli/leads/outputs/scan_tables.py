@@ -1,16 +1,12 @@
 """The tables of a scan, as named columns, for the result folder and for Python alike."""
 
-from collections.abc import Iterable
-from typing import TypeAlias
-
 import numpy as np
 
+from treeagg_cli.export.tsv import Columns, field_columns, interval_columns
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.scanning import ScanResult
 from treeagg_cli.tree.naming import distinct_names
 
-Columns: TypeAlias = dict[str, Iterable[object]]
-_FOLD_CHANGE = ("fold_change", "fold_change_low", "fold_change_high")
 _MOST_CARRIERS = 5
 
 
@@ -20,15 +16,13 @@ def lead_columns(result: ScanResult) -> Columns:
     nodes, levels = [lead.node for lead in leads], result.sides.levels
     abundances = result.dataset.tree.clade_sums(result.namer.abundance)[nodes]
     columns: Columns = {
-        **_clade_columns(result, nodes, distinct_names(labels, nodes)),
+        **_identifying_columns(result, nodes, distinct_names(labels, nodes)),
         "direction": [wording.direction(result, lead.statistic, lead.side) for lead in leads],
-        "statistic": [lead.statistic for lead in leads],
-        "q_value": [lead.q_value for lead in leads],
-        **_intervals(_FOLD_CHANGE, [2**lead.log2_fold_change for lead in leads]),
+        **field_columns(leads, "statistic", "q_value"),
+        **interval_columns("fold_change", [2**lead.log2_fold_change for lead in leads]),
     }
     if outcome.event is not None:
-        headings = ("hazard_ratio", "hazard_ratio_low", "hazard_ratio_high")
-        columns |= _intervals(headings, [np.exp(lead.log_hazard_ratio) for lead in leads])
+        columns |= interval_columns("hazard_ratio", [np.exp(lead.log_hazard_ratio) for lead in leads])
     if outcome.classes:
         columns["class"] = [levels[lead.side] for lead in leads]
     columns["change"] = [lead.change for lead in leads]
@@ -36,9 +30,7 @@ def lead_columns(result: ScanResult) -> Columns:
         columns[f"prevalence_{level}"] = [lead.prevalences[side] for lead in leads]
         columns[f"median_share_{level}"] = [lead.median_shares[side] for lead in leads]
     if result.studies:
-        columns["n_studies"] = [lead.n_studies for lead in leads]
-        columns["n_studies_agreeing"] = [lead.n_studies_agreeing for lead in leads]
-        columns["heterogeneity_p_value"] = [lead.heterogeneity_p_value for lead in leads]
+        columns |= field_columns(leads, "n_studies", "n_studies_agreeing", "heterogeneity_p_value")
     return columns | {
         "mean_abundance": abundances.tolist(),
         "plain_name": [str(name) for name in result.namer.names(nodes)],
@@ -71,7 +63,7 @@ def clade_columns(result: ScanResult) -> Columns:
     directions = zip(statistics[nodes].tolist(), search.classes[nodes].tolist(), strict=True)
     leads = search.leads_behind(nodes, search.statistics[nodes]).tolist()
     return {
-        **_clade_columns(result, nodes.tolist(), [labels.names[node] for node in nodes]),
+        **_identifying_columns(result, nodes.tolist(), [labels.names[node] for node in nodes]),
         "direction": [wording.direction(result, value, side) if value else None for value, side in directions],
         "statistic": statistics[nodes].tolist(),
         "p_value": search.p_values[nodes].tolist(),
@@ -90,18 +82,14 @@ def study_columns(result: ScanResult) -> Columns:
         "name": [name for name in names for _ in sizes],
         "study": [*result.studies] * len(names),
         "n_samples": [*sizes] * len(names),
-        **_intervals(_FOLD_CHANGE, [2**row for lead in result.leads for row in lead.by_study]),
+        **interval_columns("fold_change", [2**row for lead in result.leads for row in lead.by_study]),
     }
 
 
-def _clade_columns(result: ScanResult, nodes: list[int], names: list[str]) -> Columns:
+def _identifying_columns(result: ScanResult, nodes: list[int], names: list[str]) -> Columns:
     return {
         "group": [result.labels.ids[node] for node in nodes],
         "name": [*names],
         "lineage": [result.labels.lineages[node] for node in nodes],
         "n_features": result.dataset.tree.sizes[nodes].tolist(),
     }
-
-
-def _intervals(headings: tuple[str, str, str], rows: list[np.ndarray]) -> Columns:
-    return dict(zip(headings, np.reshape(rows, (-1, 3)).T.tolist(), strict=True))

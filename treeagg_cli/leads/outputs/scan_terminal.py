@@ -1,15 +1,15 @@
 """The summary of a scan on a terminal."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from rich.console import RenderableType
-from rich.text import Text
 
 from treeagg_cli.confounding import confounding_wording
 from treeagg_cli.display.charts import Mark
 from treeagg_cli.display.leading import N_LEADING
-from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, fact_table, width_of
+from treeagg_cli.display.terminal import Overview, Screen, TextColumn, column_table, width_of
 from treeagg_cli.errors import counted, listed
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.outputs.scan_charts import lead_marks
@@ -20,17 +20,8 @@ _ROOM_FOR_NAMES = 30
 
 
 def scan_overview(result: ScanResult, folder: Path) -> RenderableType:
-    def blocks(screen: Screen) -> Iterator[RenderableType]:
-        yield fact_table((heading, screen.showable(text)) for heading, text in _facts(result))
-        yield Text()
-        yield Text(screen.showable(wording.verdict(result)), "bold green" if result.leads else "bold yellow")
-        for block in _lead_blocks(result, screen) if result.leads else [Text(wording.NO_LEAD)]:
-            yield from (Text(), block)
-        without_report = "leads.tsv" if result.leads else "summary.json"
-        start = "report.html" if (folder / "report.html").exists() else without_report
-        yield from (Text(), Text(screen.showable(f"Results are in {folder}. Start with {start}.")))
-
-    return Overview(blocks)
+    main_file = "leads.tsv" if result.leads else "summary.json"
+    return Overview(list(_facts(result)), partial(_blocks, result), folder, main_file)
 
 
 def _facts(result: ScanResult) -> Iterator[tuple[str, str]]:
@@ -45,7 +36,11 @@ def _facts(result: ScanResult) -> Iterator[tuple[str, str]]:
     yield from confounding_wording.facts(dataset.confounding)
 
 
-def _lead_blocks(result: ScanResult, screen: Screen) -> Iterator[RenderableType]:
+def _blocks(result: ScanResult, screen: Screen) -> Iterator[RenderableType]:
+    yield screen.line(wording.verdict(result), "bold green" if result.leads else "bold yellow")
+    if not result.leads:
+        yield screen.line(wording.NO_LEAD)
+        return
     leads, marks = result.leads[:N_LEADING], lead_marks(result, N_LEADING)
     heading = f"Top {len(leads)} of {len(result.leads):,} leads" if len(leads) < len(result.leads) else "Leads"
     columns = _columns(result, leads, marks, screen)
@@ -56,11 +51,11 @@ def _lead_blocks(result: ScanResult, screen: Screen) -> Iterator[RenderableType]
         legend.append("Present is the share of samples that have the clade.")
     if "Studies" in shown:
         legend.append("Studies counts those in which it goes this way.")
-    yield Text(screen.showable(" ".join(legend)), "dim")
+    yield screen.line(" ".join(legend), "dim")
     if twinned := [mark for mark in marks if mark.twins]:
         yield screen.twins([(mark.name, mark.color, mark.twins) for mark in twinned])
     if sentence := wording.displaced(result):
-        yield Text(screen.showable(sentence))
+        yield screen.line(sentence)
 
 
 def _columns(result: ScanResult, leads: Sequence[Lead], marks: Sequence[Mark], screen: Screen) -> list[TextColumn]:
