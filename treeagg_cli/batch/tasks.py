@@ -7,23 +7,19 @@ from typing import TypeVar
 from treeagg_cli.batch.processes import on_processes
 from treeagg_cli.parallel import one_blas_thread
 
-Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def run_tasks(
-    function: Callable[[Shared, Item], Result],
-    shared: Shared,
-    items: Sequence[Item],
-    jobs: int = 1,
-    scheduler: str | None = None,
+    function: Callable[[Item], Result], items: Sequence[Item], jobs: int, scheduler: str | None
 ) -> Iterator[tuple[Item, Result]]:
-    """Yield each item with `function(shared, item)`, as they finish. `shared` goes to each worker once.
+    """Yield each item with `function(item)`, as they finish.
 
-    `function` must be importable, and may run twice if a cluster loses a worker.
+    `function` is pickled and sent to each worker once, so it can be a `partial` that holds the data which all tasks
+    share. It may run twice if a cluster loses a worker.
     """
-    task = partial(_call, function, shared)
+    task = partial(_call, function)
     if scheduler is not None and items:
         # It is imported late, because importing it reads all the package's sources.
         from treeagg_cli.batch.cluster import on_cluster
@@ -36,6 +32,6 @@ def run_tasks(
             yield item, task(item)
 
 
-def _call(function: Callable[[Shared, Item], Result], shared: Shared, item: Item) -> Result:
+def _call(function: Callable[[Item], Result], item: Item) -> Result:
     with one_blas_thread():
-        return function(shared, item)
+        return function(item)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from treeagg_cli.batch.journal import Journal, remove_outdated_journals
-from treeagg_cli.batch.tasks import Result, Shared, run_tasks
+from treeagg_cli.batch.tasks import Result, run_tasks
 from treeagg_cli.cli.loading import load_solver
 from treeagg_cli.cli.options import Distribution, Run
 from treeagg_cli.cli.reporter import Reporter
@@ -18,8 +18,7 @@ from treeagg_cli.outcomes.subfolders import OutcomeFolders
 
 def work_through(
     journal: Journal,
-    function: Callable[[Shared, str], Result],
-    shared: Shared,
+    function: Callable[[str], Result],
     unit: str,
     run: Run,
     distribution: Distribution,
@@ -34,7 +33,7 @@ def work_through(
         load_solver(run.reporter)
     with run.reporter.progress() as progress:
         progress(unit.capitalize(), n_kept, n_kept + len(tasks))
-        finished = run_tasks(function, shared, tasks, run.jobs, distribution.scheduler)
+        finished = run_tasks(function, tasks, run.jobs, distribution.scheduler)
         for n_done, (task, result) in enumerate(finished, start=n_kept + 1):
             yield task, result
             progress(unit.capitalize(), n_done, n_kept + len(tasks))

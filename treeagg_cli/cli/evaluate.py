@@ -1,6 +1,7 @@
 """`treeagg evaluate`."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Annotated
 
 from treeagg_cli.batch.shards import Shard
@@ -79,10 +80,9 @@ def evaluate(
     identity = run_identity(dataset.provenance, inputs, asdict(variables), asdict(settings), choices)
     job = Job("evaluate", identity, split_names(plan.n_splits), {"run": description.to_plain(), "plots": run.plots})
     journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
+    unit = "studies" if plan.studies else "splits"
     with record.timing("fit"):
-        for split, rows in work_through(
-            journal, split_task, plan, "studies" if plan.studies else "splits", run, distribution
-        ):
+        for split, rows in work_through(journal, partial(split_task, plan), unit, run, distribution):
             journal.add(split, rows)
     if journal.shard.total == 1:
         conclude_evaluation(journal, record, run.plots, run.reporter)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from treeagg_cli.batch.journal import Job, start_journal, task_id
@@ -55,16 +56,18 @@ def run_one(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
         reporter.relay(Provenance(warnings=tuple(earlier["warnings"])), earlier["verdict"])
         reporter.result(earlier, lambda: fact_table([("Finished already", str(run.out)), ("", earlier["verdict"])]))
         return
+    dataset = plan.dataset(outcome)
     # Show the notes and warnings about the outcome before the user has to wait.
-    reporter.relay(plan.dataset(outcome).provenance)
+    reporter.relay(dataset.provenance)
     if distribution.scheduler is None:
         if plan.needs_solver:
             load_solver(reporter)
         with reporter.progress() as progress:
-            result, record = run_outcome(plan, outcome, progress)
+            result, record = run_outcome(plan, dataset, outcome, progress)
     else:
         warn_of_unused_jobs(run, distribution)
-        [(_, (result, record))] = run_tasks(run_outcome, replace(plan, jobs=1), [outcome], 1, distribution.scheduler)
+        task = partial(run_outcome, replace(plan, jobs=1), dataset)
+        [(_, (result, record))] = run_tasks(task, [outcome], 1, distribution.scheduler)
     summary = plan.summary(result, record)
     reporter.relay(result.dataset.provenance, summary["verdict"])
     with staged(run.out, plan.command) as stage:
@@ -84,10 +87,9 @@ def run_many(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
         del journal.results[outcome]
 
     cores_each = 1 if distribution.scheduler else max(run.jobs // max(len(journal.unfinished), 1), 1)
-    shared = replace(shared, jobs=cores_each)
-    finishing = work_through(journal, outcome_task, shared, "outcomes", run, distribution, plan.needs_solver)
+    task = partial(outcome_task, replace(shared, jobs=cores_each))
     with plan.record.timing("fit"):
-        for outcome, finished in finishing:
+        for outcome, finished in work_through(journal, task, "outcomes", run, distribution, plan.needs_solver):
             folders.store(outcome, finished.files)
             journal.add(outcome, finished.row)
     conclude_outcomes(journal, plan.record, run.reporter)

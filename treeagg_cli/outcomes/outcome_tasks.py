@@ -84,9 +84,11 @@ class Finished(NamedTuple):
     """The main process writes these, so a cluster's workers need no shared file system."""
 
 
-def run_outcome(plan: Plan[Result], outcome: str, progress: Progress = no_progress) -> tuple[Result, RunRecord]:
+def run_outcome(
+    plan: Plan[Result], dataset: Dataset, outcome: str, progress: Progress = no_progress
+) -> tuple[Result, RunRecord]:
+    """Analyse the data set of one outcome. The result comes with its own record of the run."""
     record = RunRecord(plan.record.arguments, dict(plan.record.seconds), task_id(plan.identity, outcome))
-    dataset = plan.dataset(outcome)
     with record.timing("fit"):
         return plan.analyse(dataset, progress), record
 
@@ -94,7 +96,7 @@ def run_outcome(plan: Plan[Result], outcome: str, progress: Progress = no_progre
 def outcome_task(plan: Plan[Any], outcome: str) -> Finished:
     """Analyse one outcome. An error goes into its row, so that the other outcomes can go on."""
     try:
-        result, record = run_outcome(plan, outcome)
+        result, record = run_outcome(plan, plan.dataset(outcome), outcome)
         files = {name: b"".join(encoded(content)) for name, content in plan.files(result, record)}
     except Exception as error:
         return Finished({"status": "failed", "error": describe_error(error)}, {})
