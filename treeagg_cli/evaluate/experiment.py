@@ -133,8 +133,7 @@ def plan_experiment(
     by_method = settings_by_method(choose_methods(methods, dataset, settings, truth is not None), settings, typed)
     # Whether a sample is shallow or empty depends on no other sample, so this leaks nothing.
     dataset = rarefy_if_asked(dataset, settings)
-    min_depth = 0.0 if dataset.rarefaction else settings.min_depth
-    kept = choose_kept(dataset.counts, dataset.samples, replace(settings, min_prevalence=0.0, min_depth=min_depth))
+    kept = choose_kept(dataset.counts, dataset.samples, replace(settings, min_prevalence=0.0))
     dataset = dataset.take_samples(kept.samples)
     studies = tuple(sorted(set(dataset.studies or ())))
     if len(studies) == 1:

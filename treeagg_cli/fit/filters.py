@@ -1,7 +1,6 @@
 """The filters that run before the transform. They see the abundances, and never the outcome."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -26,13 +25,17 @@ class Kept(NamedTuple):
 
 
 def choose_kept(counts: Sparse, samples: tuple[str, ...], settings: Settings) -> Kept:
-    """Drop shallow samples, then rare features, then the samples that this leaves empty."""
+    """Drop shallow samples, then rare features, then the samples that this leaves empty.
+
+    If the settings ask for rarefying, that must have been done.
+    """
     notes, warnings = [], []
     counts = abs(counts) if (counts.data < 0).any() else counts
     depth = counts.sum(axis=1)
     if not depth.any():
         raise DataError("Every abundance in the table is zero. Check that this is the right file.")
-    deep = depth >= settings.min_depth
+    # Rarefying has applied --min-depth already, to the totals before thinning.
+    deep = depth >= (settings.min_depth if settings.rarefy == "no" else 0.0)
     if not deep.any():
         raise DataError(f"--min-depth {settings.min_depth:g} drops every sample: the deepest has {depth.max():g}.")
     if not deep.all():
@@ -79,8 +82,6 @@ def rarefy_if_asked(dataset: Dataset, settings: Settings) -> Dataset:
 def apply_filters(dataset: Dataset, settings: Settings) -> Dataset:
     """Drop the shallow samples, rarefy if that was asked for, and then drop the rare features."""
     dataset = rarefy_if_asked(dataset, settings)
-    if dataset.rarefaction is not None:
-        settings = replace(settings, min_depth=0.0)  # It was applied to the totals before thinning.
     kept = choose_kept(dataset.counts, dataset.samples, settings)
     filtered = dataset if kept.samples.all() else dataset.take_samples(kept.samples)
     return filtered.keep_features(kept.features).noting(kept.notes, kept.warnings)
