@@ -38,6 +38,14 @@ def test_predict_loads_no_compiler():
     assert not {"numba", "llvmlite", "matplotlib"} & set(modules)
 
 
+def test_a_scan_of_many_outcomes_loads_no_compiler(sample_data, tmp_path):
+    inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "-m", sample_data / "metadata.tsv")
+    found = probe(
+        "scan", *inputs, "-y", "BMI", "-y", "Age", "--permutations", 19, "--no-plots", "-j", 1, "-o", tmp_path
+    )
+    assert not {"numba", "llvmlite"} & set(found["modules"])
+
+
 @pytest.mark.parametrize("command", [("fit",), ("evaluate", "--splits", 2, "--jobs", 1)])
 def test_a_second_run_compiles_nothing_and_needs_no_scikit_learn(sample_data, tmp_path, command):
     inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "-y", "BMI")

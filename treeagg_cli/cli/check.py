@@ -34,22 +34,16 @@ def check(
 ) -> None:
     """Read and match the inputs, and say what was understood. The outcome and the tree are optional."""
     from treeagg_cli.cli.loading import load_study
+    from treeagg_cli.confounding import confounding_wording
     from treeagg_cli.display.terminal import fact_table
     from treeagg_cli.export.summary import data_summary
-    from treeagg_cli.fit.preview import preview_dataset, preview_table, with_confounding
-    from treeagg_cli.io.coding import make_dataset
-    from treeagg_cli.io.confounding_checks import check_subjects
+    from treeagg_cli.fit.preview import preview_fit
     from treeagg_cli.io.study import describe_study
 
     variables = replace(variables, outcome=outcome)
     study, settings = load_study(inputs, variables.columns, request, reporter, need_tree=False)
-    if outcome is None:
-        preview = preview_table(study, settings)
-        preview = with_confounding(preview, check_subjects(study, variables))
-    else:
-        preview = preview_dataset(make_dataset(study, variables.spelled_as(study.spellings)), settings)
+    preview = preview_fit(study, variables, settings)
     reporter.relay(preview.provenance)
-    reporter.result(
-        data_summary(preview.counts, preview.provenance) | {"confounding": asdict(preview.confounding)},
-        lambda: fact_table([*describe_study(study), *preview.facts, ("Next", _NEXT)]),
-    )
+    summary = data_summary(preview.counts, preview.provenance) | {"confounding": asdict(preview.confounding)}
+    facts = [*preview.facts, *confounding_wording.facts(preview.confounding), ("Next", _NEXT)]
+    reporter.result(summary, lambda: fact_table([*describe_study(study), *facts]))

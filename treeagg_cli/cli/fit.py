@@ -49,6 +49,9 @@ def fit(
     choices = {**asdict(checks), "no_plots": not run.plots, "outcome": outcomes if asked.names else []}
     identity = run_identity(study.provenance, inputs, asdict(variables), asdict(settings), choices)
     plan = FitPlan(study, outcomes, variables, run.plots, identity, record, run.jobs, settings, checks)
-    if not asked.is_single and checks.compare and settings.model == "groups" and settings.cross_validates:
+    if asked.is_single:
+        run_one(plan, run, distribution)
+        return
+    if checks.compare and settings.model == "groups" and settings.cross_validates:
         run.reporter.note("Over many outcomes the other models are not compared. --model auto chooses for each.")
-    (run_one if asked.is_single else run_many)(plan, run, distribution)
+    run_many(replace(plan, checks=replace(checks, compare=False)), run, distribution)

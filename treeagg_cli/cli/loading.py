@@ -36,11 +36,11 @@ def load_study(
 
 
 def load_dataset(
-    inputs: Inputs, variables: Variables, request: ModelRequest, reporter: Reporter, check_depth: bool = True
+    inputs: Inputs, variables: Variables, request: ModelRequest, reporter: Reporter
 ) -> tuple[Dataset, Settings]:
-    """The data for one outcome, with the warnings of confounding. Without `check_depth`, none is about depth."""
+    """The data for one outcome, with the warnings of confounding."""
     study, settings = load_study(inputs, variables.columns, request, reporter)
-    dataset = warn_of_confounding(make_dataset(study, variables.spelled_as(study.spellings)), settings, check_depth)
+    dataset = warn_of_confounding(make_dataset(study, variables.spelled_as(study.spellings)), settings)
     reporter.relay(dataset.provenance)
     return dataset, settings
 

@@ -50,7 +50,7 @@ def load_outcomes(
     return Loaded(study, outcomes, variables, settings, record)
 
 
-def run_one(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
+def run_one(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None:
     (outcome,), reporter = plan.outcomes, run.reporter
     if distribution.resume and (earlier := finished_summary(run.out, plan.command, task_id(plan.identity, outcome))):
         reporter.relay(Provenance(warnings=tuple(earlier["warnings"])), earlier["verdict"])
@@ -75,8 +75,8 @@ def run_one(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
     reporter.result(summary, lambda: plan.overview(result, run.out))
 
 
-def run_many(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
-    shared, description = plan.for_many_outcomes()
+def run_many(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None:
+    description = plan.describe()
     for note in description["notes"]:
         run.reporter.note(note)
     job = Job(plan.command, plan.identity, plan.outcomes, description)
@@ -87,7 +87,7 @@ def run_many(plan: Plan[Any], run: Run, distribution: Distribution) -> None:
         del journal.results[outcome]
 
     cores_each = 1 if distribution.scheduler else max(run.jobs // max(len(journal.unfinished), 1), 1)
-    task = partial(outcome_task, replace(shared, jobs=cores_each))
+    task = partial(outcome_task, replace(plan, jobs=cores_each))
     with plan.record.timing("fit"):
         for outcome, finished in work_through(journal, task, "outcomes", run, distribution, plan.needs_solver):
             folders.store(outcome, finished.files)

@@ -45,4 +45,7 @@ def scan(
     choices = {"no_plots": not run.plots, "outcome": outcomes if asked.names else []}
     identity = run_identity(study.provenance, inputs, asdict(variables), own, choices)
     plan = ScanPlan(study, outcomes, variables, run.plots, identity, record, run.jobs, settings)
-    (run_one if asked.is_single else run_many)(plan, run, distribution)
+    if asked.is_single:
+        run_one(plan, run, distribution)
+    else:
+        run_many(plan, run, distribution)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from rich.console import RenderableType
@@ -11,16 +11,13 @@ from rich.console import RenderableType
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
 from treeagg_cli.export.files import Content
-from treeagg_cli.export.summary import RunRecord, data_summary, run_summary
+from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.outputs.fit_files import fit_files, fit_summary
 from treeagg_cli.fit.outputs.fit_terminal import fit_overview
 from treeagg_cli.fit.permutation import permutation_test
-from treeagg_cli.fit.preview import preview_table
 from treeagg_cli.fit.result import FitResult, Support
-from treeagg_cli.fit.screening import warn_of_confounding
 from treeagg_cli.fit.stability import with_stability
-from treeagg_cli.io.coding import make_dataset
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import search
 from treeagg_cli.outcomes.outcome_tasks import Plan
@@ -29,14 +26,14 @@ from treeagg_cli.settings import Checks, Settings
 
 
 @dataclass(frozen=True, eq=False)
-class FitPlan(Plan[FitResult]):
-    settings: Settings
+class FitPlan(Plan[Settings, FitResult]):
     checks: Checks
 
-    command, needs_solver = "fit", True
+    command, needs_solver, balances_depth = "fit", True, False
 
-    def dataset(self, outcome: str) -> Dataset:
-        return warn_of_confounding(make_dataset(self.study, replace(self.variables, outcome=outcome)), self.settings)
+    @property
+    def filters(self) -> Settings:
+        return self.settings
 
     def analyse(self, dataset: Dataset, progress: Progress) -> FitResult:
         result = fit(dataset, self.settings, self.jobs, progress, self.checks.compare)
@@ -65,13 +62,6 @@ class FitPlan(Plan[FitResult]):
         }
         top_group = groups[0].name if groups and groups[0].importance > 0 else None
         return {**intervals, "all_converged": result.converged, "top_group": top_group}
-
-    def for_many_outcomes(self) -> tuple[Self, dict[str, Any]]:
-        preview = preview_table(self.study, self.settings)
-        # If every outcome is rarefied, the overview must tell of it too.
-        table = self.study if self.settings.rarefy == "no" else preview
-        description = {**data_summary(table.counts, table.provenance), **run_summary(self.settings, self.record)}
-        return replace(self, checks=replace(self.checks, compare=False)), description
 
 
 def _with_support(result: FitResult, jobs: int, progress: Progress) -> FitResult:
