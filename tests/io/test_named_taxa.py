@@ -228,6 +228,6 @@ def test_a_genus_or_the_viruses_in_species_names_can_be_excluded(tmp_path):
 def test_new_samples_lose_a_genus_only_if_the_model_has_none_of_it(tmp_path, in_model, left):
     """A model that has a species of Blautia had a column of that name, such as its outcome, and kept the genus."""
     (tmp_path / "new.csv").write_text("id,Blautia_obeum,Blautia_wexlerae,Dorea_longicatena\nA,1,2,3\nB,4,5,6\n")
-    expected = Expectations(features=[[in_model]], ignored=["Blautia"])
-    table = read_table(Inputs(str(tmp_path / "new.csv"), samples_in="rows"), expected, Remarks(), for_model=True)
+    expected = Expectations(features=[[in_model]], ignored=["Blautia"], model_features=[in_model])
+    table = read_table(Inputs(str(tmp_path / "new.csv"), samples_in="rows"), expected, Remarks())
     assert len(table.features) == left

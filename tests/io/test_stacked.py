@@ -215,5 +215,6 @@ def test_a_placeholder_is_a_total_of_its_own(read):
 def test_new_samples_need_the_taxonomy_that_showed_the_totals(inputs):
     request = inputs(f"id\ts1\ts2\n{rows_of(lambda row, taxa: f't{row}')}")
     remarks = Remarks()
-    read_table(request, Expectations([["t0", "t2", "t3", "t4"]], stacked=True), remarks, for_model=True)
+    leaves = ["t0", "t2", "t3", "t4"]
+    read_table(request, Expectations([leaves], model_features=leaves, stacked=True), remarks)
     assert "give --taxonomy" in remarks.warnings[0]

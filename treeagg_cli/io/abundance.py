@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -29,8 +29,7 @@ from treeagg_cli.io.formats import (
     stamp,
 )
 from treeagg_cli.io.matching.exclusion import find_excluded
-from treeagg_cli.io.matching.ids import match_ids, shares_known
-from treeagg_cli.io.matching.named_taxa import taxon_names
+from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.matching.nesting import Ancestry, ancestries, find_nesting
 from treeagg_cli.io.matching.stacked import unstack
 from treeagg_cli.io.matching.strata import fold_strata, has_strata
@@ -41,7 +40,6 @@ from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table
 from treeagg_cli.io.table_file import TableFile, TableFormat
 from treeagg_cli.io.tree_file import is_tree_text
-from treeagg_cli.tree.species_names import are_species_names, species_lineage
 
 FORMATS: tuple[TableFormat, ...] = (
     # Told by their first bytes or lines.
@@ -96,13 +94,8 @@ _NO_EFFECT_BECAUSE = {
 }
 
 
-def read_table(
-    inputs: Inputs, expected: Expectations, remarks: Remarks, *, for_model: bool = False, signed: bool = False
-) -> Table:
-    """Read TABLE. The other files must be read first, because `expected` holds their ids.
-
-    `for_model` says that `expected.features` are the leaves of a fitted model. `signed` allows negative values.
-    """
+def read_table(inputs: Inputs, expected: Expectations, remarks: Remarks, *, signed: bool = False) -> Table:
+    """Read TABLE, after the other files, whose ids are in `expected`. `signed` allows negative values."""
     chosen = _format_named(inputs.table_format)
 
     def read_file(inputs: Inputs, remarks: Remarks) -> tuple[Table, InputFile]:
@@ -117,7 +110,7 @@ def read_table(
         if not np.isfinite(np.abs(table.counts.data).sum()):
             raise DataError(f"{table.name}: the abundances are too large to add up. Rescale them.")
     table = _without_sums(table, {*inputs.exclude, *expected.ignored}, remarks)
-    table = _count_once(table, inputs, expected, expected.features[0] if for_model else (), remarks)
+    table = _count_once(table, inputs, expected, remarks)
     if table.stacked and table.taxids:
         by_lineage, by_taxid = shares_known([table.features, table.taxids], expected.features)
         if by_taxid > max(by_lineage, 0.1) and len(set(table.taxids)) == len(table.taxids):
@@ -204,24 +197,7 @@ def _without_sums(table: Table, excluded: Collection[str], remarks: Remarks) -> 
     return table
 
 
-def _genera_in_names(table: Table, model_features: Sequence[str] = ()) -> list[Ancestry]:
-    """One ancestry if the features are named as species, and otherwise none.
-
-    It omits the genera of `model_features`, since a model that has a species was not fitted without its genus.
-    """
-    names = taxon_names(table)
-    if not are_species_names(names):
-        return []
-    positions = match_ids(table.features, model_features).positions
-    in_model = [*model_features, *(name for name, position in zip(names, positions, strict=True) if position >= 0)]
-    kept = {species_lineage(name)[:1] for name in in_model}
-    lineages = (() if lineage[:1] in kept else lineage for lineage in map(species_lineage, names))
-    return [Ancestry([tuple(taxon.name for taxon in lineage) for lineage in lineages], "ids")]
-
-
-def _count_once(
-    table: Table, inputs: Inputs, expected: Expectations, model_features: Sequence[str], remarks: Remarks
-) -> Table:
+def _count_once(table: Table, inputs: Inputs, expected: Expectations, remarks: Remarks) -> Table:
     """Apply `--exclude`, and subtract from each total the features that it includes."""
     is_stratified = not table.stacked and has_strata(table, expected.features)
     to_leave_out = [*inputs.exclude, *expected.ignored]
@@ -230,15 +206,7 @@ def _count_once(
     sources = list(ancestries(table, hierarchies, to_leave_out))
     if is_stratified:
         sources.append(Ancestry([tuple(re.split(r"\||\.(?=[st]__)", name)) for name in table.features], "ids"))
-    named = [name for name in inputs.exclude if name not in expected.ignored]
-    # The genera that will serve as the tree can be excluded, but they never make one feature the total of others.
-    genera = _genera_in_names(table) if named and not expected.hierarchies else []
-    excluded = find_excluded(table, [*sources, *genera], named, (), remarks)
-    # What a model's training run left out, its new samples leave out. Its outcome may be named like a taxon.
-    genera = _genera_in_names(table, model_features) if expected.ignored and not expected.hierarchies else []
-    passed_over = find_excluded(table, [*sources, *genera], (), expected.ignored, remarks)
-    if passed_over.any():
-        excluded |= passed_over & (np.array(match_ids(table.features, model_features).positions) < 0)
+    excluded = find_excluded(table, sources, inputs.exclude, expected, remarks)
     if inputs.stacked == "no":
         remarks.stacked = False
     elif is_stratified:
@@ -246,7 +214,7 @@ def _count_once(
         excluded = np.zeros(len(table.features), dtype=bool)
     elif nesting := find_nesting(table, sources[:1] if table.stacked else sources):
         choice = True if inputs.stacked else table.stacked
-        table = unstack(table, nesting, choice, expected.stacked, excluded, model_features, remarks)
+        table = unstack(table, nesting, choice, expected, excluded, remarks)
         excluded = np.zeros(len(table.features), dtype=bool)
     elif expected.stacked and not sources:
         remarks.warnings.append(

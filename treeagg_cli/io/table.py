@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 from scipy.sparse import csr_array
 
-from treeagg_cli.arrays import Bools, Sparse
+from treeagg_cli.arrays import Bools, Ints, Sparse
 from treeagg_cli.io.formats.taxonomy_table import lineages_in_columns
 from treeagg_cli.io.matching.column_names import spellings
 from treeagg_cli.io.tree_file import TreeFile
@@ -28,8 +28,10 @@ class Expectations:
     """Names that are metadata, and never features, if the table has them."""
     ignored: Sequence[str] = ()
     """Names to pass over if the table has them."""
+    model_features: Sequence[str] = ()
+    """The leaves of the fitted model that the table is read for, if there is one."""
     stacked: bool | None = None
-    """Whether a model's training table was stacked, where that is known."""
+    """Whether that model's training table was stacked, where that is known."""
     hierarchies: Sequence[TreeFile] = ()
     """The tree and the taxonomy. They may show that some features are totals of others."""
     elsewhere: Collection[str] = ()
@@ -119,3 +121,14 @@ def canonical(counts: Sparse) -> Sparse:
     counts.sum_duplicates()
     counts.eliminate_zeros()
     return counts
+
+
+def adding_into(target: Ints, n_columns: int | None = None) -> Sparse:
+    """The matrix G for which `counts @ G` adds each feature into the column `target` (features,), or none for -1.
+
+    The result has one column for each feature, unless `n_columns` is given. With each feature's parent as its target,
+    it holds the sum of each feature's children.
+    """
+    features = np.flatnonzero(target >= 0)
+    shape = len(target), n_columns or len(target)
+    return csr_array((np.ones(len(features)), (features, target[features])), shape=shape)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from treeagg_cli.dataset import NewSamples
 from treeagg_cli.io.abundance import read_table
@@ -14,7 +13,7 @@ from treeagg_cli.io.matching.column_names import respell_columns, spellings
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.study import require_columns, require_one_standard_input
-from treeagg_cli.io.table import Expectations, canonical
+from treeagg_cli.io.table import Expectations, adding_into, canonical
 from treeagg_cli.io.tree_file import possible_ids, read_hierarchies
 from treeagg_cli.model import Model
 from treeagg_cli.predict.depth_of_new_samples import at_training_depth
@@ -44,19 +43,18 @@ def read_new_samples(
         samples=sample_table.possible_ids if sample_table else (),
         variables=used,
         ignored=model.other_columns,
+        model_features=model.features,
         stacked=model.stacked,
         hierarchies=list(hierarchies.values()),
         elsewhere={*titles, *respelled},
     )
-    table = read_table(inputs, expected, remarks, for_model=True, signed=not model.transform.is_compositional)
+    table = read_table(inputs, expected, remarks, signed=not model.transform.is_compositional)
 
     match = "id" if match == "auto" and not hierarchies else match
     ancestry = read_ancestry(table, hierarchies, match, remarks)
     matched = match_features(model, table, ancestry, match, remarks)
     table = replace(table, counts=at_training_depth(model, table.counts, table.samples, table.features, remarks))
-    seen = np.flatnonzero(matched.columns >= 0)
-    shape = len(table.features), matched.model.tree.n_leaves
-    counts = canonical(table.counts @ csr_array((np.ones(len(seen)), (seen, matched.columns[seen])), shape=shape))
+    counts = canonical(table.counts @ adding_into(matched.columns, matched.model.tree.n_leaves))
 
     metadata, sources = dict(table.metadata), dict.fromkeys(table.metadata, table.name)
     if sample_table and wanted:

@@ -25,11 +25,10 @@ from treeagg_cli.arrays import Sparse
 from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.formats.bad_cells import check_marks, complaint
 from treeagg_cli.io.formats.profiles import sample_from_path
-from treeagg_cli.io.matching.balance import children_of
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.table import Table
+from treeagg_cli.io.table import Table, adding_into
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.text.numbers import NumberReader, is_missing
 from treeagg_cli.tree.ranks import RANK_ORDER, STANDARD
@@ -226,7 +225,7 @@ def _without_rescaling(
     """
     position = {path: column for column, path in enumerate(paths)}
     ancestors = ((path[:depth] for depth in range(len(path) - 1, 0, -1) if path[:depth] in position) for path in paths)
-    gather = children_of(np.array([position.get(next(above, ()), -1) for above in ancestors]))
+    gather = adding_into(np.array([position.get(next(above, ()), -1) for above in ancestors]))
     depths, below = np.array(list(map(len, paths))), counts @ gather
     has_short_parent = ((below - counts) > _ROUNDING).multiply(counts > 0).sum(axis=1) > 0
     is_rescaled = has_short_parent & (counts @ (depths == depths.max()).astype(float) > 99)

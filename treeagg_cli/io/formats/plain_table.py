@@ -33,7 +33,7 @@ from treeagg_cli.io.raw.grid import Grid, read_grid
 from treeagg_cli.io.raw.text_table import SAMPLE_HEADER, is_row_counter, names_ids
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import SamplesIn
-from treeagg_cli.io.table import Expectations, Table
+from treeagg_cli.io.table import Expectations, Table, adding_into
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.text.numbers import NumberReader, is_missing, is_number, spell
 
@@ -172,14 +172,13 @@ def read_counts(file: TableFile, declared: Declared) -> Table:
 
 def _with_repeats_added(table: Table, remarks: Remarks) -> Table:
     first: dict[str, int] = {}
-    targets = [first.setdefault(feature, column) for column, feature in enumerate(table.features)]
+    targets = np.array([first.setdefault(feature, column) for column, feature in enumerate(table.features)])
     repeated = [feature for feature, uses in Counter(table.features).items() if uses > 1]
     if not repeated:
         return table
     remarks.notes.append(f"{table.name}: rows with the same name were added up: {list_some(repeated, 3)}.")
-    columns = np.arange(len(targets))
-    gather = csr_array((np.ones(len(targets)), (columns, targets)), shape=(len(targets), len(targets)))
-    return replace(table, counts=csr_array(table.counts @ gather)).keep_features(columns == targets)
+    is_first = targets == np.arange(len(targets))
+    return replace(table, counts=csr_array(table.counts @ adding_into(targets))).keep_features(is_first)
 
 
 def annotated(table: Table, annotations: Mapping[str, list[str]], id_title: str) -> Table:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.io.table import adding_into
 
 _FLOAT_NOISE = 1e-7
 """The share of a sample's total that may be rounding error. MetaPhlAn writes percentages with five decimals."""
@@ -25,18 +26,12 @@ class Balance:
     """The number of different parents among those cells."""
 
 
-def children_of(parent: Ints) -> Sparse:
-    """(features, features) The matrix G for which `counts @ G` is the sum of each feature's children."""
-    children = np.flatnonzero(parent >= 0)
-    return csr_array((np.ones(len(children)), (children, parent[children])), shape=(len(parent),) * 2)
-
-
 def balance(counts: Sparse, parent: Ints) -> Balance:
     """Compare parents with children.
 
     `counts` is (samples, features), and `parent` gives each feature's parent or -1.
     """
-    gather = children_of(parent)
+    gather = adding_into(parent)
     n_children = gather.sum(axis=0)
     parents = np.flatnonzero(n_children)
     stated, below = counts[:, parents], counts @ gather[:, parents]

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from treeagg_cli.arrays import Ints
+from treeagg_cli.arrays import Bools, Ints
 from treeagg_cli.io.formats.taxdump import Taxdump
 from treeagg_cli.io.formats.taxonomy_table import TaxonomyTable
 from treeagg_cli.io.matching.ids import match_ids
@@ -36,6 +36,10 @@ class Nesting:
     taxa: list[Taxa]
     is_in_ids: bool
     """Whether one id continues another as written. Nesting that only a taxonomy shows is usual, and seldom totals."""
+
+    @property
+    def is_parent(self) -> Bools:
+        return np.isin(np.arange(len(self.parent)), self.parent)
 
     @property
     def lists_each_rank(self) -> bool:

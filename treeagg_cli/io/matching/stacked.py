@@ -16,7 +16,7 @@ from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.matching.balance import Balance, balance
 from treeagg_cli.io.matching.nesting import Nesting, split_ids
 from treeagg_cli.io.remarks import Remarks
-from treeagg_cli.io.table import Table
+from treeagg_cli.io.table import Expectations, Table, adding_into
 from treeagg_cli.text.printing import percent
 
 
@@ -56,21 +56,14 @@ def _are_totals(table: Table, nesting: Nesting, found: Balance, as_trained: bool
 
 
 def unstack(
-    table: Table,
-    nesting: Nesting,
-    choice: bool | None,
-    as_trained: bool | None,
-    excluded: Bools,
-    model_features: Sequence[str],
-    remarks: Remarks,
+    table: Table, nesting: Nesting, choice: bool | None, expected: Expectations, excluded: Bools, remarks: Remarks
 ) -> Table:
     """The table with each parent reduced to its remainder, if it is stacked, and without the `excluded` features.
 
-    `choice` says whether it is stacked, and None leaves that to the numbers. `as_trained` is the answer for a model's
-    training table. `model_features` are that model's leaves: taxa of a lower rank are added up into them.
+    `choice` says whether it is stacked, and None leaves that to the numbers. If the table is read for a model, taxa of
+    a lower rank than the model's features are added up into those.
     """
-    parent = nesting.parent
-    is_parent = np.isin(np.arange(len(parent)), parent)
+    parent, is_parent, as_trained = nesting.parent, nesting.is_parent, expected.stacked
     if table.is_signed:
         return _lowest_ranks(table, nesting, bool(as_trained if choice is None else choice), excluded, remarks)
     found = balance(table.counts, parent)
@@ -102,9 +95,9 @@ def unstack(
         f"{table.name} lists taxa at several ranks. To count nothing twice, its {len(parent):,} taxa became "
         f"{counted(keep.sum(), 'feature')}{remainders if share else ''}."
     )
-    if model_features and nesting.is_in_ids:
-        target = _model_leaves(nesting, model_features)
-        own = own @ csr_array((np.ones(len(target)), (np.arange(len(target)), target)), shape=(len(target),) * 2)
+    if expected.model_features and nesting.is_in_ids:
+        target = _model_leaves(nesting, expected.model_features)
+        own = own @ adding_into(target)
         keep = np.bincount(target, keep, len(target)) > 0
     return replace(table, counts=csr_array(own)).keep_features(keep)
 
@@ -118,7 +111,7 @@ def _with_descendants(chosen: Bools, parent: Ints) -> Bools:
 
 def _lowest_ranks(table: Table, nesting: Nesting, is_stacked: bool, excluded: Bools, remarks: Remarks) -> Table:
     """Handle a transformed table, whose values cannot be subtracted. If it is stacked, the parents are left out."""
-    is_parent = np.isin(np.arange(len(excluded)), nesting.parent)
+    is_parent = nesting.is_parent
     if is_stacked:
         remarks.stacked = True
         remarks.notes.append(f"{table.name}: left out {is_parent.sum():,} higher taxa, and kept those under them.")
@@ -136,7 +129,9 @@ def _model_leaves(nesting: Nesting, model_features: Sequence[str]) -> Ints:
     leaves, target = set(split_ids(model_features, "the model")), np.arange(len(nesting.taxa))
     # With leaves at several depths, a genus may be a remainder whose species were filtered out.
     depths = {len(taxa) for taxa in leaves} - {1}
-    for row in sorted(target.tolist(), key=lambda row: len(nesting.taxa[row])) if len(depths) == 1 else ():
+    if len(depths) != 1:
+        return target
+    for row in sorted(target.tolist(), key=lambda row: len(nesting.taxa[row])):
         above = nesting.taxa[target[nesting.parent[row]]]
         if nesting.parent[row] >= 0 and above in leaves and len(above) in depths:
             target[row] = target[nesting.parent[row]]

@@ -14,10 +14,10 @@ from scipy.sparse import csr_array, diags_array, hstack
 
 from treeagg_cli.arrays import Bools
 from treeagg_cli.errors import counted
-from treeagg_cli.io.matching.balance import balance, children_of
+from treeagg_cli.io.matching.balance import balance
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.remarks import Remarks
-from treeagg_cli.io.table import Table
+from treeagg_cli.io.table import Table, adding_into
 from treeagg_cli.tree.placeholders import is_placeholder
 from treeagg_cli.tree.ranks import DOMAINS
 from treeagg_cli.tree.taxonomy import has_rank_prefix
@@ -59,7 +59,7 @@ def fold_strata(table: Table, known: Sequence[Sequence[str]], excluded: Bools, r
         )
     row_of = {feature: row for row, feature in enumerate(table.features)}
     parent = np.array([row_of[_function(name)] if "|" in name else -1 for name in table.features])
-    gather, is_added = children_of(parent), np.arange(len(parent)) >= len(excluded)
+    gather, is_added = adding_into(parent), np.arange(len(parent)) >= len(excluded)
     counts = csr_array(table.counts + table.counts @ gather @ diags_array(1.0 * is_added))
     excluded = np.append(excluded, np.zeros(len(unlisted), dtype=bool))
     excluded |= np.append(excluded, False)[parent] | (is_added & (gather.T @ ~excluded == 0))
