@@ -79,6 +79,17 @@ def test_a_factors_first_level_is_the_reference_and_an_outcome_against_its_order
     assert not warned(make_dataset(found, Variables("when", positive=("Pre",))))
 
 
+def test_a_column_of_the_metadata_replaces_a_factor_of_the_table_even_within_one_file(tmp_path):
+    ids = pd.Index(["s1", "s2"], dtype=object)
+    counts = pd.DataFrame({"a": [1.0, 2.0], "dose": pd.Categorical.from_codes([0, 1], ids)}, ids)
+    meta = pd.DataFrame({"dose": [5.0, 7.0]}, ids)
+    for frame in (counts, meta):
+        frame.columns = frame.columns.astype(object)
+    rdata.write_rda(tmp_path / "study", {"counts": counts, "meta": meta})
+    found = study("dose", table="study", metadata="study", object="counts,meta", folder=tmp_path)
+    assert found.metadata["dose"] == ("5", "7") and not found.categorical
+
+
 def test_assays():
     counts, halves = study(table="experiment.rds"), study(table="experiment.rds", assay="halves")
     assert (2 * halves.counts != counts.counts).nnz == 0

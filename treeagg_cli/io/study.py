@@ -22,6 +22,7 @@ from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table, canonical
 from treeagg_cli.io.tree_file import Phylogeny, TreeSource, parse_phylogeny, possible_ids, read_hierarchies
+from treeagg_cli.model import Model
 from treeagg_cli.text.printing import percent
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.taxonomy import tree_from_lineages
@@ -64,48 +65,76 @@ class Study:
         return self.tree.leaf_names
 
 
+class Files:
+    """The files of a run, and the metadata columns that have been gathered from them for the table's samples."""
+
+    def __init__(
+        self, inputs: Inputs, columns: Sequence[str], remarks: Remarks, *, signed: bool, model: Model | None = None
+    ) -> None:
+        """Read TABLE last, so that the ids in the other files, and in any `model` that it is for, show its layout."""
+        if inputs.paths.count("-") > 1:
+            raise UsageError("Only one file can be '-', standard input. Use <(command) for the others.")
+        self._inputs, self._columns, self._remarks = inputs, columns, remarks
+        self.hierarchies = read_hierarchies(inputs, remarks)
+        paths = {"metadata": inputs.metadata, "outcomes": inputs.outcomes}
+        self.sample_tables = {
+            role: read_sample_table(path, role, inputs, remarks) for role, path in paths.items() if path is not None
+        }
+        titles = {title for each in self.sample_tables.values() for title in each.table.header}
+        respelled = spellings(columns, titles)
+        self.used = [*columns, *respelled.values()]
+        expected = Expectations(
+            features=[ids for hierarchy in self.hierarchies.values() for ids in possible_ids(hierarchy)],
+            samples=[ids for each in self.sample_tables.values() for ids in each.possible_ids],
+            variables=self.used,
+            hierarchies=list(self.hierarchies.values()),
+            elsewhere={*titles, *respelled},
+        )
+        self.table = table = read_table(inputs, expected.of_model(model) if model else expected, remarks, signed=signed)
+        self.metadata = dict(table.metadata)
+        self.sources = dict.fromkeys(table.metadata, table.name)
+        self.categorical = {name: levels for name, levels in table.categorical.items() if name in table.metadata}
+
+    def add_columns(self, sample_table: SampleTable, columns: Mapping[str, list[str]]) -> None:
+        """Add columns of a sample table, in the order of the table's samples. They replace any of the same name."""
+        for name, cells in columns.items():
+            self.metadata[name], self.sources[name] = cells, sample_table.table.name
+            self.categorical.pop(name, None)
+        self.categorical |= {name: levels for name, levels in sample_table.categorical.items() if name in columns}
+
+    def settle_columns(self, required: Sequence[str]) -> dict[str, str]:
+        """Apply `--missing`, find the run's columns in any case, and return the file's names for those respelled."""
+        self.metadata = metadata = without_missing_codes(self.metadata, self._inputs.missing, self._remarks)
+        respelled = respell_columns(self._columns, metadata, self._remarks)
+        for typed, name in respelled.items():
+            metadata[typed], self.sources[typed] = metadata[name], self.sources[name]
+            if name in self.categorical:
+                self.categorical[typed] = self.categorical[name]
+        files = [each.table.name for each in self.sample_tables.values()]
+        for name in required:
+            if name not in metadata:
+                hint = suggest(name, metadata if files else [*metadata, *self.table.features])
+                if not files and not hint.startswith("Did"):
+                    elsewhere = "If it is in another file, give --metadata."
+                    hint = f"{suggest(name, metadata)} {elsewhere}" if metadata else elsewhere
+                raise DataError(f"There is no column {name!r} in {' or '.join(files) or self.table.name}. {hint}")
+        return respelled
+
+
 def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool = True, signed: bool = False) -> Study:
     """Read and match all the files. `columns` are the metadata columns that the run uses, and are never features.
 
     `signed` allows negative values, for a table that is already transformed.
     """
-    require_one_standard_input(inputs)
     remarks = Remarks()
-    hierarchies = read_hierarchies(inputs, remarks)
-    sample_tables = {
-        role: read_sample_table(path, role, inputs, remarks)
-        for role, path in (("metadata", inputs.metadata), ("outcomes", inputs.outcomes))
-        if path is not None
-    }
-    titles = {title for sample_table in sample_tables.values() for title in sample_table.table.header}
-    respelled = spellings(columns, titles)
-    used = [*columns, *respelled.values()]
-    expected = Expectations(
-        features=[ids for hierarchy in hierarchies.values() for ids in possible_ids(hierarchy)],
-        samples=[ids for sample_table in sample_tables.values() for ids in sample_table.possible_ids],
-        variables=used,
-        hierarchies=list(hierarchies.values()),
-        elsewhere={*titles, *respelled},
-    )
-    table = read_table(inputs, expected, remarks, signed=signed)
-    rows, metadata, sources, outcome_names = _join_samples(table, sample_tables, used, remarks)
-    metadata = without_missing_codes(metadata, inputs.missing, remarks)
-    declared = [
-        (table.name, table.categorical),
-        *((each.table.name, each.categorical) for each in sample_tables.values()),
-    ]
-    categorical = {name: found[name] for file, found in declared for name in found if sources.get(name) == file}
-    respelled = respell_columns(columns, metadata, remarks)
-    for typed, name in respelled.items():
-        metadata[typed], sources[typed] = metadata[name], sources[name]
-        if name in categorical:
-            categorical[typed] = categorical[name]
-    require_columns(columns, metadata, table, [found.table.name for found in sample_tables.values()])
+    files = Files(inputs, columns, remarks, signed=signed)
+    rows, outcome_names = _join_samples(files, remarks)
+    table, respelled = files.table, files.settle_columns(columns)
 
     counts = table.counts if rows == list(range(len(table.samples))) else table.counts[rows]
     features = Features(table.name, table.features, _magnitudes(counts).sum(axis=0))
     try:
-        trees = with_taxdump_looked_up(hierarchies, table, remarks)
+        trees = with_taxdump_looked_up(files.hierarchies, table, remarks)
         placed = _place(features, table, trees, inputs, need_tree, remarks)
     except TreeaggError as error:
         if remarks.doubts:
@@ -118,13 +147,13 @@ def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool =
         counts=canonical(counts[:, [column_of[leaf] for leaf in placed.tree.leaf_names]]),
         tree=placed.tree,
         lineages=placed.lineages,
-        metadata={name: tuple(cells[row] for row in rows) for name, cells in metadata.items()},
+        metadata={name: tuple(cells[row] for row in rows) for name, cells in files.metadata.items()},
         outcome_names=outcome_names,
         provenance=remarks.provenance(placed.unmatched),
-        categorical=frozenset(categorical),
+        categorical=frozenset(files.categorical),
         spellings=respelled,
-        column_sources=sources,
-        level_orders=categorical,
+        column_sources=files.sources,
+        level_orders=files.categorical,
     )
 
 
@@ -172,36 +201,17 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     return rows
 
 
-def require_one_standard_input(inputs: Inputs) -> None:
-    if inputs.paths.count("-") > 1:
-        raise UsageError("Only one file can be '-', standard input. Use <(command) for the others.")
-
-
-def require_columns(
-    columns: Sequence[str], metadata: Mapping[str, Sequence[str]], table: Table, files: Sequence[str]
-) -> None:
-    for name in columns:
-        if name not in metadata:
-            hint = suggest(name, metadata if files else [*metadata, *table.features])
-            if not files and not hint.startswith("Did"):
-                elsewhere = "If it is in another file, give --metadata."
-                hint = f"{suggest(name, metadata)} {elsewhere}" if metadata else elsewhere
-            raise DataError(f"There is no column {name!r} in {' or '.join(files) or table.name}. {hint}")
-
-
 def _magnitudes(counts: Sparse) -> Sparse:
     """Return the absolute values, from which the shares of a transformed table are computed."""
     return abs(counts) if counts.data.min(initial=0) < 0 else counts
 
 
-def _join_samples(
-    table: Table, sample_tables: Mapping[str, SampleTable], used: Sequence[str], remarks: Remarks
-) -> tuple[list[int], dict[str, list[str]], dict[str, str], tuple[str, ...]]:
-    """Return the table's rows to keep, sorted by id, the metadata columns, their files, and the outcomes' names."""
+def _join_samples(files: Files, remarks: Remarks) -> tuple[list[int], tuple[str, ...]]:
+    """Add the sample tables' columns. Return the table's rows to keep, sorted by id, and the outcomes' names."""
+    table, used = files.table, files.used
     present = np.ones(len(table.samples), dtype=bool)
-    metadata, sources = dict(table.metadata), dict.fromkeys(table.metadata, table.name)
     outcome_names: tuple[str, ...] = ()
-    for role, sample_table in sample_tables.items():
+    for role, sample_table in files.sample_tables.items():
         name = sample_table.table.name
         joined = sample_table.join(
             table.samples, table.name, sample_table.table.header if role == "outcomes" else used, remarks
@@ -222,15 +232,14 @@ def _join_samples(
             )
         if role == "outcomes":
             outcome_names = tuple(column for column in joined.columns if column != joined.id_name)
-        if twice := [column for column in used if column in metadata and column in joined.columns]:
-            remarks.notes.append(f"{list_some(twice)} taken from {name}, not from {sources[twice[0]]}.")
+        if twice := [column for column in used if column in files.metadata and column in joined.columns]:
+            remarks.notes.append(f"{list_some(twice)} taken from {name}, not from {files.sources[twice[0]]}.")
         present &= ~absent
-        metadata |= joined.columns
-        sources |= dict.fromkeys(joined.columns, name)
+        files.add_columns(sample_table, joined.columns)
     if not present.any():
         raise DataError(f"No sample of {table.name} is in both the metadata and the outcomes. Check their ids.")
     rows = sorted(np.flatnonzero(present).tolist(), key=table.samples.__getitem__)
-    return rows, metadata, sources, outcome_names
+    return rows, outcome_names
 
 
 def _place(

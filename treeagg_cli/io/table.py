@@ -13,6 +13,7 @@ from treeagg_cli.arrays import Bools, Ints, Sparse
 from treeagg_cli.io.formats.taxonomy_table import lineages_in_columns
 from treeagg_cli.io.matching.column_names import spellings
 from treeagg_cli.io.tree_file import TreeFile
+from treeagg_cli.model import Model
 from treeagg_cli.tree.lineage import Lineage, Taxa
 
 
@@ -36,6 +37,11 @@ class Expectations:
     """The tree and the taxonomy. They may show that some features are totals of others."""
     elsewhere: Collection[str] = ()
     """The variables that another file has. The table is searched only for their exact spelling."""
+
+    def of_model(self, model: Model) -> Expectations:
+        """Add what a fitted model says about a table of new samples."""
+        features, ignored = [model.features, *self.features], model.other_columns
+        return replace(self, features=features, ignored=ignored, model_features=model.features, stacked=model.stacked)
 
     def spelled_as(self, labels: Collection[str]) -> Expectations:
         """Respell the variables as the table's `labels` do, if they differ only in case and are not ids of features."""
