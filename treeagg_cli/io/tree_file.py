@@ -14,6 +14,7 @@ import numpy as np
 from treeagg_cli.errors import DataError, counted
 from treeagg_cli.io.formats.newick import parse_newick
 from treeagg_cli.io.formats.nexus import parse_nexus
+from treeagg_cli.io.formats.r_objects import as_newick, as_text_table, choose_object, read_part
 from treeagg_cli.io.formats.sintax import is_sintax, read_sintax
 from treeagg_cli.io.formats.taxdump import Taxdump, is_taxdump, read_taxdump
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
@@ -119,8 +120,6 @@ def read_hierarchy(path: str, role: str, inputs: Inputs, remarks: Remarks) -> Tr
 
 def _read_r_object(source: Source, role: str, inputs: Inputs, remarks: Remarks) -> TreeFile:
     """Read an R object. If it has both, `--tree` takes the phylogeny and `--taxonomy` the taxonomy."""
-    from treeagg_cli.io.formats.r_objects import as_newick, as_text_table, choose_object, read_part
-
     found = choose_object(source, role, inputs, remarks)
     if role == "tree" and found.trees:
         phylogeny = parse_phylogeny(as_newick(found, source.name), source.name)

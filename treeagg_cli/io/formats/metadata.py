@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from treeagg_cli.errors import DataError, counted, list_some, suggest
+from treeagg_cli.io.formats.r_objects import as_text_table, choose_object, read_part
 from treeagg_cli.io.matching.column_names import respell_columns
 from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.raw.sheet import open_sheet
@@ -155,8 +156,6 @@ def read_sample_table(path: str, role: str, inputs: Inputs, remarks: Remarks) ->
 
 
 def _read_r_object(source: Source, inputs: Inputs, remarks: Remarks) -> SampleTable:
-    from treeagg_cli.io.formats.r_objects import as_text_table, choose_object, read_part
-
     found = choose_object(source, "metadata", inputs, remarks)
     frame = read_part(found, found.metadata, source.name, remarks)
     table = as_text_table(frame, source.name)

@@ -4,11 +4,8 @@ The first two say where their samples are, and bring their metadata, taxonomy an
 its rows and columns. A data frame is read as the same table would be from a text file, wide or long.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,19 +16,15 @@ from treeagg_cli.io.formats.bad_cells import require_abundances
 from treeagg_cli.io.formats.layout import orientation_of
 from treeagg_cli.io.formats.metadata import with_decimal_points
 from treeagg_cli.io.formats.plain_table import Declared, annotated, read_counts
+from treeagg_cli.io.formats.r_objects import StudyParts, as_newick, as_text_table, choose_object, read_part
 from treeagg_cli.io.formats.taxonomy_table import Classified
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw.delimited import Row
+from treeagg_cli.io.raw.r_values import Frame, RValue, is_number_matrix, matrix_names, read_matrix
 from treeagg_cli.io.raw.sheet import Sheet
 from treeagg_cli.io.raw.source import reporting_damage
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
-
-# These import `rdata`, which takes a quarter of a second. A run that has no R file does not wait for it.
-if TYPE_CHECKING:
-    from treeagg_cli.io.formats.r_objects import StudyParts
-    from treeagg_cli.io.raw.r_data import RValue
-    from treeagg_cli.io.raw.r_frames import Frame
 
 NAME = "r"
 
@@ -43,8 +36,6 @@ def recognise(preview: Preview) -> bool:
 def read(file: TableFile) -> Table:
     if not recognise(file.preview):
         raise DataError(f"{file.name} was not written by R's saveRDS() or save().")
-    from treeagg_cli.io.formats.r_objects import as_newick, choose_object, read_part
-
     found = choose_object(file.source, "table", file.inputs, file.remarks)
     if found.kind == "data frame":
         return _read_data_frame(file, found)
@@ -80,8 +71,6 @@ def _checked(file: TableFile, table: Table) -> Table:
 
 
 def _read_data_frame(file: TableFile, found: StudyParts) -> Table:
-    from treeagg_cli.io.formats.r_objects import as_text_table, read_part
-
     frame = read_part(found, found.assays[""], file.name, file.remarks)
     text = as_text_table(frame, file.name)
     rows = (Row(number, cells) for number, cells in enumerate([text.header, *text.rows]))
@@ -98,8 +87,6 @@ def _read_data_frame(file: TableFile, found: StudyParts) -> Table:
 
 
 def _read_matrix(file: TableFile, found: StudyParts) -> Table:
-    from treeagg_cli.io.raw.r_frames import is_number_matrix, matrix_names, read_matrix
-
     assay_name, assay = _choose_assay(file, found)
     title = f"{found.description}, assay {assay_name!r}" if assay_name else found.description
     if not is_number_matrix(assay):

@@ -22,9 +22,10 @@ from treeagg_cli.errors import DataError, UsageError, counted, list_some, sugges
 from treeagg_cli.flags import split_commas
 from treeagg_cli.io.formats.taxonomy_table import names_taxonomy
 from treeagg_cli.io.raw import limits
-from treeagg_cli.io.raw.r_data import NULL, RValue, read_r_objects
-from treeagg_cli.io.raw.r_frames import (
+from treeagg_cli.io.raw.r_values import (
+    NULL,
     Frame,
+    RValue,
     frame_columns,
     is_frame,
     is_number_matrix,
@@ -83,6 +84,9 @@ def choose_object(source: Source, role: str, inputs: Inputs, remarks: Remarks) -
 
     `--object` may list several names. The first is for TABLE, and the other files look at the later ones first.
     """
+    # This imports `rdata`, which takes a quarter of a second. A run that has no R file does not wait for it.
+    from treeagg_cli.io.raw.r_data import read_r_objects
+
     what, suits = _ROLES[role]
     with reporting_damage(source.name, "R file"):
         objects = {name: _take_apart(name, value) for name, value in _with_list_elements(read_r_objects(source))}

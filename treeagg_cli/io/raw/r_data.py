@@ -1,130 +1,29 @@
-"""R's own files (.rds, .rda and .RData), decoded into vectors with attributes.
+"""R's own files (.rds, .rda and .RData), parsed into objects.
 
 The `rdata` package parses the bytes. R is not needed and nothing is run: a function in the file is parsed like any
 other data, and then ignored. Importing `rdata` is slow, so this module is imported only for an R file.
 """
 
-from __future__ import annotations
-
 import struct
 import warnings
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType
 from rdata.parser._parser import parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
-from treeagg_cli.arrays import Floats
 from treeagg_cli.errors import DataError
 from treeagg_cli.gc_pause import collector_paused
 from treeagg_cli.io.raw import limits
-from treeagg_cli.io.raw.decoding import tidy
+from treeagg_cli.io.raw.r_values import RValue, decode_string, named_values, spell_or_empty
 from treeagg_cli.io.raw.source import Source, reporting_damage
-from treeagg_cli.text.numbers import spell
 
 _INTEGER, _TWO_INTEGERS = struct.Struct(">i"), struct.Struct(">ii")
-_NUMBERS = (RObjectType.INT, RObjectType.REAL)
-_NULL_SLOT = b"\x01NULL\x01"
-"""The symbol that stands for NULL in a slot of an S4 object."""
 _WEAK_REFERENCE, _BASE_NAMESPACE, _PACKAGE, _UNBOUND_VALUE = _UNKNOWN_TO_RDATA = (23, 247, 248, 252)
 """Type codes that occur in saved functions and environments."""
 _CALL_TYPES = (RObjectType.LIST.value, RObjectType.LANG.value)
 _CALL_TYPES_WITH_ATTRIBUTES = (RObjectType.ATTRLIST.value, RObjectType.ATTRLANG.value)
-
-
-@dataclass(frozen=True, eq=False)
-class RValue:
-    """One R object. Whatever it lacks is `NULL`, so a chain of look-ups never fails halfway."""
-
-    parsed: RObject | None
-
-    @cached_property
-    def _object(self) -> RObject | None:
-        found = self.parsed and (self.parsed.referenced_object or self.parsed)
-        if found is None or found.info.type in (RObjectType.NIL, RObjectType.NILVALUE):
-            return None
-        return None if found.info.type is RObjectType.SYM and found.value.value == _NULL_SLOT else found
-
-    @property
-    def _type(self) -> RObjectType:
-        return self._object.info.type if self._object else RObjectType.NIL
-
-    @property
-    def _content(self) -> Any:
-        return self._object.value if self._object else ()
-
-    @property
-    def is_null(self) -> bool:
-        return self._object is None
-
-    @property
-    def is_numeric(self) -> bool:
-        return self._type in _NUMBERS
-
-    @property
-    def is_logical(self) -> bool:
-        return self._type is RObjectType.LGL
-
-    @property
-    def is_text(self) -> bool:
-        return self._type is RObjectType.STR
-
-    @property
-    def is_list(self) -> bool:
-        return self._type is RObjectType.VEC
-
-    @property
-    def length(self) -> int:
-        return len(self._content) if self.is_numeric or self.is_logical or self.is_text or self.is_list else 0
-
-    @cached_property
-    def _attributes(self) -> dict[str, RValue]:
-        return _pairs(self._object and self._object.attributes)
-
-    def attribute(self, name: str) -> RValue:
-        """Return an attribute, or a slot of an S4 object."""
-        return self._attributes.get(name, NULL)
-
-    @cached_property
-    def classes(self) -> list[str]:
-        return self.attribute("class").texts()
-
-    def numbers(self) -> Floats:
-        """Return the values as floats, with NaN for NA. A matrix is listed column by column."""
-        if not (self.is_numeric or self.is_logical):
-            return np.zeros(0)
-        if "integer64" in self.classes:
-            # The bit64 package keeps 64-bit integers in the bytes of doubles, with the lowest one for NA.
-            integers = np.asarray(self._content).view(np.int64)
-            return np.where(integers == np.iinfo(np.int64).min, np.nan, integers)
-        return np.asarray(np.ma.filled(self._content.astype(float, copy=False), np.nan))
-
-    def texts(self) -> list[str]:
-        """Return each element of a vector as text, and NA as an empty string."""
-        if self.is_text:
-            return list(self._content)
-        if self.is_logical:
-            return [{0: "FALSE", 1: "TRUE"}.get(value, "") for value in self.numbers().tolist()]
-        return [_spell(value) for value in self.numbers().tolist()]
-
-    def items(self) -> list[tuple[str, RValue]]:
-        """The elements of a list or an environment, with their names. A list's names may be empty."""
-        if self._type is RObjectType.ENV:
-            chains = [self._content.frame, *(value.parsed for _, value in RValue(self._content.hash_table).items())]
-            return [pair for chain in chains for pair in _pairs(chain).items()]
-        if not self.is_list:
-            return []
-        names = self.attribute("names").texts() or [""] * self.length
-        return list(zip(names, map(RValue, self._content), strict=True))
-
-    def element(self, name: str) -> RValue:
-        return dict(self.items()).get(name, NULL)
-
-
-NULL = RValue(None)
 
 
 @collector_paused()
@@ -143,38 +42,13 @@ def read_r_objects(source: Source) -> dict[str, RValue]:
                 f"{source.name} holds an R object that treeagg cannot read ({error}). "
                 "Save only the object that you need, with saveRDS()."
             ) from error
-        return _pairs(parsed) if has_names else {"": RValue(parsed)}
-
-
-def _pairs(chain: RObject | None) -> dict[str, RValue]:
-    """A linked list of named values, which is how R stores attributes and the objects of a workspace."""
-    pairs = {}
-    while chain is not None and chain.info.type is RObjectType.LIST:
-        value, rest = chain.value
-        if chain.tag is not None:
-            name = (chain.tag.referenced_object or chain.tag).value
-            pairs[_decode(name.value, name.info.gp)] = RValue(value)
-        chain = rest
-    return pairs
-
-
-def _decode(text: bytes, flags: int) -> str:
-    """A string that is not marked is in the encoding of the computer that saved it: UTF-8, or else Windows-1252."""
-    try:
-        decoded = text.decode("cp1252" if flags & CharFlags.LATIN1 else "utf-8")
-    except UnicodeDecodeError:
-        decoded = text.decode("cp1252", "replace")
-    return tidy(decoded).strip()
-
-
-def _spell(value: float) -> str:
-    return "" if value != value else spell(value)
+        return named_values(parsed) if has_names else {"": RValue(parsed)}
 
 
 def _as_character(value: float) -> str:
     """Write a number as R does in a name: with 15 digits, and as `1e+05` where that is shorter."""
     if not np.isfinite(value):
-        return _spell(value)
+        return spell_or_empty(value)
     rounded = float(f"{value:.15g}")
     return min(np.format_float_positional(rounded, trim="-"), np.format_float_scientific(rounded, trim="-"), key=len)
 
@@ -291,7 +165,7 @@ class _Parser(ParserXDR):
             start, position = position + 8, position + 8 + max(size, 0)
             text = content[start:position]
             if text not in decoded:
-                decoded[text] = _decode(text, header >> 12)
+                decoded[text] = decode_string(text, header >> 12)
             strings.append(decoded[text])
         self.file.seek(position)
         self._require(0)

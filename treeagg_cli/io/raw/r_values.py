@@ -1,18 +1,146 @@
-"""R's data frames and matrices, as columns of text or as a sparse matrix of numbers."""
+"""R's objects once they are parsed: vectors with attributes, data frames as text, and matrices of numbers."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import coo_array, csc_array, csr_array
 
-from treeagg_cli.arrays import Sparse
+from treeagg_cli.arrays import Floats, Sparse
 from treeagg_cli.io.raw import limits
-from treeagg_cli.io.raw.r_data import NULL, RValue
+from treeagg_cli.io.raw.decoding import tidy
+from treeagg_cli.text.numbers import spell
 
+if TYPE_CHECKING:
+    from rdata.parser import RObject
+
+_NULL_SLOT = b"\x01NULL\x01"
+"""The symbol that stands for NULL in a slot of an S4 object."""
+_LATIN1 = 4
+"""The flag of a string in that encoding."""
 _SPARSE_CLASSES = ("dgCMatrix", "dgRMatrix", "dgTMatrix")
 """The Matrix package's matrices of numbers: by column, by row, and as a list of cells."""
+
+
+@dataclass(frozen=True, eq=False)
+class RValue:
+    """One R object. Whatever it lacks is `NULL`, so a chain of look-ups never fails halfway."""
+
+    parsed: RObject | None
+
+    @cached_property
+    def _object(self) -> RObject | None:
+        found = self.parsed and (self.parsed.referenced_object or self.parsed)
+        if found is None or found.info.type.name in ("NIL", "NILVALUE"):
+            return None
+        return None if found.info.type.name == "SYM" and found.value.value == _NULL_SLOT else found
+
+    @cached_property
+    def _type(self) -> str:
+        """The name of R's type, as `rdata` has it."""
+        return self._object.info.type.name if self._object else "NIL"
+
+    @property
+    def _content(self) -> Any:
+        return self._object.value if self._object else ()
+
+    @property
+    def is_null(self) -> bool:
+        return self._object is None
+
+    @property
+    def is_numeric(self) -> bool:
+        return self._type in ("INT", "REAL")
+
+    @property
+    def is_logical(self) -> bool:
+        return self._type == "LGL"
+
+    @property
+    def is_text(self) -> bool:
+        return self._type == "STR"
+
+    @property
+    def is_list(self) -> bool:
+        return self._type == "VEC"
+
+    @property
+    def length(self) -> int:
+        return len(self._content) if self.is_numeric or self.is_logical or self.is_text or self.is_list else 0
+
+    @cached_property
+    def _attributes(self) -> dict[str, RValue]:
+        return named_values(self._object and self._object.attributes)
+
+    def attribute(self, name: str) -> RValue:
+        """Return an attribute, or a slot of an S4 object."""
+        return self._attributes.get(name, NULL)
+
+    @cached_property
+    def classes(self) -> list[str]:
+        return self.attribute("class").texts()
+
+    def numbers(self) -> Floats:
+        """Return the values as floats, with NaN for NA. A matrix is listed column by column."""
+        if not (self.is_numeric or self.is_logical):
+            return np.zeros(0)
+        if "integer64" in self.classes:
+            # The bit64 package keeps 64-bit integers in the bytes of doubles, with the lowest one for NA.
+            integers = np.asarray(self._content).view(np.int64)
+            return np.where(integers == np.iinfo(np.int64).min, np.nan, integers)
+        return np.asarray(np.ma.filled(self._content.astype(float, copy=False), np.nan))
+
+    def texts(self) -> list[str]:
+        """Return each element of a vector as text, and NA as an empty string."""
+        if self.is_text:
+            return list(self._content)
+        if self.is_logical:
+            return [{0: "FALSE", 1: "TRUE"}.get(value, "") for value in self.numbers().tolist()]
+        return [spell_or_empty(value) for value in self.numbers().tolist()]
+
+    def items(self) -> list[tuple[str, RValue]]:
+        """The elements of a list or an environment, with their names. A list's names may be empty."""
+        if self._type == "ENV":
+            chains = [self._content.frame, *(value.parsed for _, value in RValue(self._content.hash_table).items())]
+            return [pair for chain in chains for pair in named_values(chain).items()]
+        if not self.is_list:
+            return []
+        names = self.attribute("names").texts() or [""] * self.length
+        return list(zip(names, map(RValue, self._content), strict=True))
+
+    def element(self, name: str) -> RValue:
+        return dict(self.items()).get(name, NULL)
+
+
+NULL = RValue(None)
+
+
+def named_values(chain: RObject | None) -> dict[str, RValue]:
+    """A linked list of named values, which is how R stores attributes and the objects of a workspace."""
+    pairs = {}
+    while chain is not None and chain.info.type.name == "LIST":
+        value, rest = chain.value
+        if chain.tag is not None:
+            name = (chain.tag.referenced_object or chain.tag).value
+            pairs[decode_string(name.value, name.info.gp)] = RValue(value)
+        chain = rest
+    return pairs
+
+
+def decode_string(text: bytes, flags: int) -> str:
+    """A string that is not marked is in the encoding of the computer that saved it: UTF-8, or else Windows-1252."""
+    try:
+        decoded = text.decode("cp1252" if flags & _LATIN1 else "utf-8")
+    except UnicodeDecodeError:
+        decoded = text.decode("cp1252", "replace")
+    return tidy(decoded).strip()
+
+
+def spell_or_empty(value: float) -> str:
+    return "" if value != value else spell(value)
 
 
 @dataclass
