@@ -10,7 +10,7 @@ from treeagg_cli.dataset import Covariate
 from treeagg_cli.errors import DataError
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.predict import new_samples
-from treeagg_cli.predict.new_covariates import covariate_values, needed_columns
+from treeagg_cli.predict.coding import covariate_values, needed_columns
 from treeagg_cli.tree.tree import Tree
 
 FEATURES = ("a", "b-1", "c")

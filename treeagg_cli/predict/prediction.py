@@ -8,11 +8,10 @@ from treeagg_cli.errors import UsageError
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.model import Model
-from treeagg_cli.predict.new_covariates import covariate_values, needed_columns
+from treeagg_cli.predict.coding import covariate_values, needed_columns, outcome_columns
 from treeagg_cli.predict.new_samples import read_new_samples
-from treeagg_cli.predict.observed_outcome import outcome_columns
 from treeagg_cli.predict.predict_request import Match, Scoring
-from treeagg_cli.predict.scorecard import Scorecard, validate_on
+from treeagg_cli.predict.scores import Scorecard, validate_on
 
 
 @dataclass(frozen=True, eq=False)

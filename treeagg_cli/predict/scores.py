@@ -1,17 +1,28 @@
-"""How well a model predicts samples that it has never seen, with bootstrap intervals."""
+"""`predict --outcome`: the scores of a model on another cohort, as a whole and by study, with bootstrap intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.dataset import NewSamples
+from treeagg_cli.errors import counted
 from treeagg_cli.families.outcome import Outcome, rows_by_label
 from treeagg_cli.fit.held_out import NO_INTERVAL, Interval
+from treeagg_cli.fit.training import fit_baseline
+from treeagg_cli.io.remarks import Remarks
+from treeagg_cli.model import Model
+from treeagg_cli.predict.coding import observe
+from treeagg_cli.predict.predict_request import Scoring
+from treeagg_cli.text.column import Column
+from treeagg_cli.text.levels import folded
+from treeagg_cli.text.printing import number
 
 _RESAMPLES = 1000
-FEWEST_SUBJECTS = 10
+_UNNAMED = "(unnamed)"
+_FEWEST_SUBJECTS = 10
 """With fewer subjects, a percentile interval is far too narrow."""
 
 
@@ -61,7 +72,7 @@ def score(outcome: Outcome, samples: Scored) -> Scores:
     baseline_score = outcome.score_within(samples.y, samples.baseline, samples.studies)
     baseline_varies = any(np.ptp(samples.baseline[rows], axis=0).any() for rows in rows_by_label(samples.studies))
     mean_losses, scores, gains = [], [], []
-    for _ in range(_RESAMPLES if n_subjects >= FEWEST_SUBJECTS else 0):
+    for _ in range(_RESAMPLES if n_subjects >= _FEWEST_SUBJECTS else 0):
         times = np.bincount(random.integers(n_subjects, size=n_subjects), minlength=n_subjects)
         rows = np.repeat(np.arange(len(losses)), times[subjects])
         y, predictor, baseline, _, studies = samples.take(rows)
@@ -86,3 +97,103 @@ def _percentile_interval(values: Sequence[float]) -> Interval:
         return NO_INTERVAL
     low, high = np.nanpercentile(values, [2.5, 97.5])
     return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorecard:
+    """The scores of a cohort. `y`, `response` and `studies` have a row for each sample that was scored."""
+
+    outcome: Outcome
+    y: Floats
+    response: Floats
+    studies: Ints
+    """(n,) Each sample's study, numbered from 0."""
+    n_left_out: int
+    scores: Scores
+    by_study: dict[str, Scores]
+
+    def summary(self) -> dict[str, Any]:
+        outcome = self.outcome
+        studies = [{"study": study, **scores.summary(outcome)} for study, scores in self.by_study.items()]
+        return {
+            "outcome": outcome.name,
+            "family": outcome.family,
+            **self.scores.summary(outcome),
+            "n_left_out": self.n_left_out,
+            **outcome.accuracy_details(self.y, self.response, self.studies),
+            **({"studies": studies} if studies else {}),
+        }
+
+    def facts(self) -> Iterator[tuple[str, str]]:
+        outcome, scores = self.outcome, self.scores
+        yield "Scored", f"{counted(scores.n_samples, 'sample')}, {self.n_left_out:,} left out"
+        yield "Outcome", f"{outcome.name}, {outcome.describe(self.y)}"
+        within = f" within {len(self.by_study):,} studies" if self.by_study else ""
+        yield outcome.score_label, _beside_baseline(scores, within)
+        yield "Gain", _with_interval(scores.score - scores.baseline_score, scores.gain_interval)
+        yield outcome.loss_label, _with_interval(scores.loss, scores.loss_interval)
+        for study, own in self.by_study.items():
+            yield study, f"{outcome.score_label} {_beside_baseline(own)}, n = {own.n_samples:,}"
+
+
+def validate_on(
+    model: Model,
+    predictor: Floats,
+    covariates: Floats,
+    new: NewSamples,
+    scoring: Scoring,
+    studies: Column | None,
+    remarks: Remarks,
+) -> Scorecard:
+    """Score the linear `predictor`, which is NaN for a sample that has none. `covariates` are the model's terms."""
+    is_predicted = np.isfinite(predictor.reshape(len(predictor), -1).sum(axis=1))
+    outcome, rows, y = observe(model.outcome, new, scoring, is_predicted, remarks)
+    subjects = np.arange(len(y))
+    if scoring.group_by is not None:
+        subjects = np.unique(list(map(folded, new.columns[scoring.group_by].take(rows).cells)), return_inverse=True)[1]
+    names, numbers = ([], np.zeros(len(y), dtype=np.int64)) if studies is None else _number_studies(studies.take(rows))
+    y = outcome.within(y, numbers)
+    n_terms = sum(len(each.terms) for each in model.covariates if each.column != model.study)
+    baseline = _baseline(outcome, y, covariates[rows, :n_terms], numbers)
+    # A model with one group predicts a constant, up to rounding errors that must not count as a ranking.
+    samples = Scored(y, predictor[rows].round(12), baseline.round(12), subjects, numbers)
+    scores, by_study = score(outcome, samples), {}
+    if len(names) > 1:
+        for name, own in zip(names, rows_by_label(numbers), strict=True):
+            by_study[name] = score(outcome, samples.take(own))
+    if np.isnan(scores.score):
+        where = " within any study" if by_study else ""
+        remarks.warnings.append(
+            f"There is no {outcome.score_label}: these samples do not differ in {outcome.name!r}{where}."
+        )
+    if len(set(subjects.tolist())) < _FEWEST_SUBJECTS:
+        remarks.warnings.append(f"There are no intervals, which need at least {_FEWEST_SUBJECTS} subjects.")
+    return Scorecard(outcome, y, outcome.response(samples.predictor), numbers, int((~rows).sum()), scores, by_study)
+
+
+def _baseline(outcome: Outcome, y: Floats, covariates: Floats, studies: Ints) -> Floats:
+    """The linear predictor of the studies and the covariates (n, terms) alone, fitted to the scored samples.
+
+    The model's own terms will not do: they were fitted beside the features, which may have taken over their part.
+    Fitting to these samples favours the baseline, so the features get no credit that they have not earned.
+    """
+    columns = np.column_stack([np.ones(len(y)), np.eye(studies.max() + 1)[studies, 1:], covariates])
+    if outcome.is_constant(y):
+        return np.zeros(outcome.loss(y).shape)
+    return columns @ fit_baseline(outcome, columns, y)
+
+
+def _number_studies(column: Column) -> tuple[list[str], Ints]:
+    labels = [label or _UNNAMED for label in column.labels()]
+    names, numbers = np.unique(labels, return_inverse=True)
+    return names.tolist(), numbers
+
+
+def _beside_baseline(scores: Scores, within: str = "") -> str:
+    without = number(round(scores.baseline_score, 9))
+    return f"{_with_interval(scores.score, scores.score_interval)}{within}, against {without} without features"
+
+
+def _with_interval(value: float, interval: tuple[float, float]) -> str:
+    low, high = interval
+    return number(value) + ("" if np.isnan(low) else f" (95% interval {number(low)} to {number(high)})")
