@@ -11,14 +11,14 @@ import pytest
 
 from tests.io.views import said, shape, warned
 from treeagg_cli.errors import DataError, UsageError
+from treeagg_cli.io.formats.newick import parse_tree_text
 from treeagg_cli.io.matching.placement import tree_for_features
-from treeagg_cli.io.tree_file import parse_tree_text
 
 TABLE = "sample,a,b,c,d\ns1,1,2,3,4\n"
 
 
 def parse(text):
-    return parse_tree_text(text, "tree")[0]
+    return parse_tree_text(text, "tree")
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ from treeagg_cli.io.formats import (
     r_file,
     stamp,
 )
+from treeagg_cli.io.formats.newick import is_tree_text
 from treeagg_cli.io.matching.exclusion import find_excluded
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.matching.nesting import Ancestry, ancestries, find_nesting
@@ -39,7 +40,6 @@ from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table
 from treeagg_cli.io.table_file import TableFile, TableFormat
-from treeagg_cli.io.tree_file import is_tree_text
 
 FORMATS: tuple[TableFormat, ...] = (
     # Told by their first bytes or lines.

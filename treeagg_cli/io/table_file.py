@@ -113,8 +113,7 @@ class TableFile:
         self.inputs, self.expected, self.remarks = inputs, expected, remarks
         self.signed = signed
         """Whether negative values are allowed."""
-        lines = read_lines(source, inputs.encoding, remarks) if source.kind == "text" else iter(())
-        self._lines = _Replay(lines)
+        self._lines = _Replay(read_lines(source, inputs.encoding, remarks))
         self.preview = Preview(
             source.path, source.kind, self._first_lines(), inputs, expected, lambda: self.sheet, lambda: self._rows
         )

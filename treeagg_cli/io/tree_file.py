@@ -12,8 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from treeagg_cli.errors import DataError, counted
-from treeagg_cli.io.formats.newick import parse_newick
-from treeagg_cli.io.formats.nexus import parse_nexus
+from treeagg_cli.io.formats.newick import is_tree_text, parse_tree_text
 from treeagg_cli.io.formats.r_objects import as_newick, as_text_table, choose_object, read_part
 from treeagg_cli.io.formats.sintax import is_sintax, read_sintax
 from treeagg_cli.io.formats.taxdump import Taxdump, is_taxdump, read_taxdump
@@ -40,8 +39,8 @@ class Phylogeny:
 
 TreeSource: TypeAlias = Phylogeny | TaxonomyTable | Taxonomy
 """A tree or taxonomy that lists the ids of its features."""
-TreeFile: TypeAlias = TreeSource | Taxdump
-"""A taxdump becomes a `Taxonomy` once a table's features have been looked up in it."""
+TreeFile: TypeAlias = Phylogeny | TaxonomyTable | Taxdump
+"""What a file can hold. A taxdump becomes a `Taxonomy` once a table's features have been looked up in it."""
 
 
 def possible_ids(hierarchy: TreeFile) -> list[Sequence[str]]:
@@ -50,16 +49,12 @@ def possible_ids(hierarchy: TreeFile) -> list[Sequence[str]]:
         return []
     if isinstance(hierarchy, Phylogeny):
         return [hierarchy.tree.leaf_names]
-    return [hierarchy.ids] if isinstance(hierarchy, Taxonomy) else list(hierarchy.table.id_columns.values())
-
-
-def is_tree_text(start: str) -> bool:
-    return start.startswith(("(", "[")) or start[:6].upper() == "#NEXUS"
+    return list(hierarchy.table.id_columns.values())
 
 
 def parse_phylogeny(text: str, name: str, semantic_type: str | None = None) -> Phylogeny:
     """A tree is unrooted if its file says so, or says nothing and has the shape that tree builders give such trees."""
-    tree = parse_tree_text(text, name)[0]
+    tree = parse_tree_text(text, name)
     if semantic_type and semantic_type.startswith("Phylogeny"):
         return Phylogeny(name, tree, "Unrooted" in semantic_type)
     if mark := _ROOTING.search(text):
@@ -67,17 +62,6 @@ def parse_phylogeny(text: str, name: str, semantic_type: str | None = None) -> P
     n_children = np.bincount(tree.parent + 1, minlength=tree.n_nodes + 1)[1:]
     is_resolved = (n_children == 2).sum() >= max(5, 0.9 * (n_children > 0).sum() - 1) and tree.lengths[0] >= 0
     return Phylogeny(name, tree, bool(is_resolved and n_children[-1] == 3))
-
-
-def parse_tree_text(text: str, name: str) -> tuple[Tree, str]:
-    """Return the tree, and the name of its format."""
-    # Comment lines become blank ones, so that line numbers in messages stay right.
-    comments = re.match(r"(?i)(?:\s|#(?!NEXUS).*)*+", text)
-    end = comments.end() if comments else 0
-    text = "\n" * text.count("\n", 0, end) + text[end:]
-    if text.lstrip()[:6].upper() == "#NEXUS":
-        return parse_nexus(text, name), "Nexus"
-    return parse_newick(text, name), "Newick"
 
 
 def read_hierarchies(inputs: Inputs, remarks: Remarks) -> dict[str, TreeFile]:

@@ -1,4 +1,4 @@
-"""Newick text to the array tree.
+"""Newick and Nexus text to the array tree.
 
 ete3 builds the tree, but it misreads much ordinary Newick, so it is handed a normal form: one tree at a
 time, with a number for every label and nothing else. The labels and lengths are kept here:
@@ -7,6 +7,9 @@ time, with a number for every label and nothing else. The labels and lengths are
 - `[...]` is a comment (NHX and `[&R]` too), except as part of a name like `s__[Eubacterium]_rectale`;
 - a support value is not a name, and GTDB's `'100.0:f__X; g__Y'` names the clade `f__X; g__Y`;
 - the last `;` may be missing, and several trees with different tips are a forest.
+
+A Nexus file has Newick in the `TREE name = ...;` commands of its TREES block, and renames the tips by its `TRANSLATE`
+table. Without a table, tips that are numbers count into the `TAXLABELS` of the TAXA block.
 """
 
 import math
@@ -21,17 +24,23 @@ from treeagg_cli.text.numbers import to_number
 from treeagg_cli.tree.ete import parent_links
 from treeagg_cli.tree.tree import Tree
 
-QUOTED = r"""'(?:[^']|'')*+'|"[^"]*+\""""
-COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
+_QUOTED = r"""'(?:[^']|'')*+'|"[^"]*+\""""
+_COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _BRACKETED_NAME = r"(?<=_)\[\w[\w .-]*+\]|\[[A-Z][\w-]*+\](?=_| [a-z])"
 _TOKEN = re.compile(
-    rf"\s*+(?:(?P<mark>[(),:;])|(?P<quoted>{QUOTED})"
-    rf"|(?P<bare>(?!['\"])(?:[^()\[\],:;]++|{_BRACKETED_NAME})++)|(?P<comment>{COMMENT})|(?P<stray>.))"
+    rf"\s*+(?:(?P<mark>[(),:;])|(?P<quoted>{_QUOTED})"
+    rf"|(?P<bare>(?!['\"])(?:[^()\[\],:;]++|{_BRACKETED_NAME})++)|(?P<comment>{_COMMENT})|(?P<stray>.))"
 )
 _NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _SUPPORT = re.compile(rf"{_NUMBER}%?(?:/{_NUMBER})*(?::|$)")
 _NUMBERED_SUPPORT = re.compile(r"(?:0\.\d+|1\.0+|\d\d+\.\d+)\.\d+")
 """phyloseq makes repeated support values unique by numbering them: `0.995.2`. The EC class `1.1.1` is a name."""
+
+# A quote only opens at the start of a word, so that `5'UTR` does not swallow the file.
+_COMMAND = re.compile(rf"(?:(?<!\w)(?:{_QUOTED})|{_COMMENT}|[^;])++")
+_KEYWORD = re.compile(rf"(?:\s|{_COMMENT})*+(\w+)")
+_TREE_NAME = re.compile(rf"(?:{_QUOTED}|{_COMMENT}|[^=])*+=")
+_WORD = re.compile(rf"{_COMMENT}(?!_)|({_QUOTED}|[^\s,]+)")
 
 
 @dataclass
@@ -41,7 +50,22 @@ class _NormalForm:
     lengths: list[float] = field(default_factory=list)
 
 
-def unquote(label: str) -> str:
+def is_tree_text(start: str) -> bool:
+    return start.startswith(("(", "[")) or start[:6].upper() == "#NEXUS"
+
+
+def parse_tree_text(text: str, name: str) -> Tree:
+    """Parse Newick or Nexus."""
+    # Comment lines become blank ones, so that line numbers in messages stay right.
+    comments = re.match(r"(?i)(?:\s|#(?!NEXUS).*)*+", text)
+    end = comments.end() if comments else 0
+    text = "\n" * text.count("\n", 0, end) + text[end:]
+    if text.lstrip()[:6].upper() == "#NEXUS":
+        return _parse_nexus(text, name)
+    return parse_newick(text, name)
+
+
+def _unquote(label: str) -> str:
     if label.startswith("'"):
         return label[1:-1].replace("''", "'").strip()
     return label[1:-1].strip() if label.startswith('"') else label.replace("\n", "").strip()
@@ -99,7 +123,7 @@ def _normalise(text: str, name: str) -> _NormalForm:
                 if math.isnan(length) and value.strip().lower() not in ("nan", "na"):
                     raise fault(position, "a branch length must be a number. Quote names that hold a colon")
             elif label is None and state != "length" and pieces:
-                label, state = unquote(value), "label"
+                label, state = _unquote(value), "label"
             else:
                 raise fault(position, "text where Newick has a comma or bracket. Quote names that hold punctuation")
         elif value == "(":
@@ -128,3 +152,32 @@ def _normalise(text: str, name: str) -> _NormalForm:
     if pieces or not normal.trees:
         raise DataError(f"{name} holds no complete tree. Newick looks like ((A,B),C);")
     return normal
+
+
+def _parse_nexus(text: str, name: str) -> Tree:
+    trees: list[str] = []
+    translation: dict[str, str] = {}
+    labels: list[str] = []
+    for command in _COMMAND.findall(text.lstrip()[len("#NEXUS") :]):
+        start = _KEYWORD.match(command)
+        keyword, rest = (start[1].lower(), command[start.end() :]) if start else ("", "")
+        if keyword == "taxlabels":
+            labels = _words(rest)
+        elif keyword == "translate":
+            words = _words(rest)
+            if len(words) % 2:
+                raise DataError(
+                    f"{name}: the TRANSLATE block is not pairs of a key and a name. Quote names with spaces."
+                )
+            translation.update(zip(words[::2], words[1::2], strict=True))
+        elif keyword in ("tree", "utree") and (title := _TREE_NAME.match(rest)):
+            trees.append(rest[title.end() :])
+    if not trees:
+        raise DataError(f"{name} is a Nexus file without a TREE command. Give the file that holds the tree.")
+    if not translation and not any(label.isdecimal() for label in labels):
+        translation = {str(number): label for number, label in enumerate(labels, start=1)}
+    return parse_newick(";\n".join(trees), f"{name} (within its trees)", translation)
+
+
+def _words(text: str) -> list[str]:
+    return [_unquote(word) if len(word) > 1 else word for word in _WORD.findall(text) if word]

@@ -9,7 +9,6 @@ import numpy as np
 
 from treeagg_cli.arrays import Bools, Ints
 from treeagg_cli.io.formats.taxdump import Taxdump
-from treeagg_cli.io.formats.taxonomy_table import TaxonomyTable
 from treeagg_cli.io.matching.ids import match_ids
 from treeagg_cli.io.matching.named_taxa import look_up_table
 from treeagg_cli.io.raw import limits
@@ -68,11 +67,11 @@ def ancestries(table: Table, hierarchies: Sequence[TreeFile], of_interest: Colle
                 yield Ancestry(taxa, "phylogeny")
             continue
         if isinstance(hierarchy, Taxdump):
-            hierarchy = look_up_table(hierarchy, table, Remarks())
-        keyed = hierarchy.keyed_by(table.features) if isinstance(hierarchy, TaxonomyTable) else hierarchy
-        rows = match_ids(table.features, keyed.ids).positions
-        written = keyed.written or [tuple(taxon.name for taxon in lineage) for lineage in keyed.lineages]
-        yield Ancestry([written[row] if row >= 0 else () for row in rows])
+            taxonomy = look_up_table(hierarchy, table, Remarks())
+        else:
+            taxonomy = hierarchy.keyed_by(table.features)
+        rows = match_ids(table.features, taxonomy.ids).positions
+        yield Ancestry([taxonomy.written[row] if row >= 0 else () for row in rows])
 
 
 def split_ids(features: Sequence[str], name: str) -> list[Taxa]:

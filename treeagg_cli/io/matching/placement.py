@@ -14,7 +14,7 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, counted, list_some
 from treeagg_cli.gc_pause import collector_paused
-from treeagg_cli.io.formats.newick import clade_name
+from treeagg_cli.io.formats.newick import clade_name, is_tree_text
 from treeagg_cli.io.formats.taxdump import Taxdump
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
 from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique
@@ -24,7 +24,7 @@ from treeagg_cli.io.matching.unplaced import POOL, beside_relatives, on_root, po
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs, Unmatched
-from treeagg_cli.io.tree_file import Phylogeny, TreeFile, TreeSource, is_tree_text, parse_phylogeny, read_hierarchy
+from treeagg_cli.io.tree_file import Phylogeny, TreeFile, TreeSource, parse_phylogeny, read_hierarchy
 from treeagg_cli.text.levels import level_key
 from treeagg_cli.text.printing import percent
 from treeagg_cli.tree.ete import from_ete
@@ -143,7 +143,7 @@ def tree_for_features(
     return placed.tree, placed.lineages, remarks.provenance(placed.unmatched)
 
 
-def _as_hierarchy(tree: Any, remarks: Remarks) -> TreeFile:
+def _as_hierarchy(tree: Any, remarks: Remarks) -> TreeFile | Taxonomy:
     name = "the tree"
     if isinstance(tree, str) and is_tree_text(tree.lstrip()) and not os.path.exists(tree):  # noqa: PTH110
         return parse_phylogeny(tree, name)

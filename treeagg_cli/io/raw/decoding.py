@@ -35,7 +35,9 @@ def tidy(text: str) -> str:
 
 
 def read_lines(source: Source, encoding: str | None, remarks: Remarks) -> Iterator[str]:
-    """Yield every line without its line end, blank lines included."""
+    """Yield every line without its line end, blank lines included. A source that is not text has none."""
+    if source.kind != "text":
+        return
     _check_encoding(encoding)
     remarks.heeded.add("encoding")
     wide = _wide_encoding(source.head)
@@ -88,7 +90,7 @@ def is_content(line: str) -> bool:
 
 def peek_content(source: Source, encoding: str | None, remarks: Remarks) -> tuple[str, Iterator[str]]:
     """Return the first line that is neither blank nor a comment, and an iterator over all the lines."""
-    seen, lines = [], read_lines(source, encoding, remarks) if source.kind == "text" else iter(())
+    seen, lines = [], read_lines(source, encoding, remarks)
     for line in lines:
         seen.append(line)
         if is_content(line):
