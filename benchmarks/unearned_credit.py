@@ -150,7 +150,7 @@ def classes() -> None:
         simulation = simulate_compositional(200, 60, r2=0.5, transform="log", extras=Extras(classes=3), seed=run)
         result = fit(simulation.predicting("Class").dataset, SIGNATURE)
         model, dataset = result.model, result.dataset
-        means = model.columns(dataset.counts).T @ dataset.y / dataset.y.sum(axis=0)
+        means = model.columns(dataset.counts, model.groups).T @ dataset.y / dataset.y.sum(axis=0)
         lowest = np.array(model.outcome.classes)[means.argmin(axis=1)]
         n_rows += len(lowest)
         n_by_effect += (lowest == [group.leading_class for group in model.groups]).sum()

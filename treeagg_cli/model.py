@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Literal, TypeAlias
@@ -14,7 +14,7 @@ from treeagg_cli.arrays import Floats, Ints, Sparse
 from treeagg_cli.dataset import Covariate, Rarefaction, terms_of
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.palette import group_colors
-from treeagg_cli.transforms import Transform, membership, proportions
+from treeagg_cli.transforms import Transform, clade_members, proportions
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.naming import Labels, distinct_names
 from treeagg_cli.tree.plain_names import Name, Namer
@@ -81,6 +81,10 @@ class Group:
     slope: float = np.nan
     """What one more unit of its column adds to the predictor. See `Model.effects`."""
     class_slopes: tuple[float, ...] = ()
+
+
+def nodes_of(groups: Sequence[Group]) -> Ints:
+    return np.array([group.node for group in groups], dtype=np.int64)
 
 
 def leading_column(effects: Floats) -> Ints:
@@ -172,8 +176,8 @@ class Model:
         """Each feature's coefficient: (p,), or (p, K) with K classes."""
 
     @abstractmethod
-    def columns(self, counts: Sparse) -> Floats:
-        """(n, groups) What the groups' coefficients multiply, in the order of `groups`."""
+    def columns(self, counts: Sparse, groups: Sequence[Group]) -> Floats:
+        """(n, groups) What the coefficients of these groups multiply."""
 
     @abstractmethod
     def feature_part(self, counts: Sparse) -> Floats:
@@ -280,8 +284,7 @@ class Model:
     @cached_property
     def members(self) -> Sparse:
         """(p, groups) 1 where a feature belongs to a group, in the order of `groups`."""
-        nodes = np.array([group.node for group in self.groups], dtype=np.int64)
-        return membership(self.tree.leaf_start[nodes], self.tree.leaf_stop[nodes], self.tree.n_leaves)
+        return clade_members(self.tree, nodes_of(self.groups))
 
     @cached_property
     def group_of_feature(self) -> Ints:
@@ -305,5 +308,5 @@ class Model:
     def aggregate(self, counts: Sparse, scale: Scale = "model") -> Floats:
         """(n, groups) What the coefficients multiply, or sums of plain abundances."""
         if scale == "model":
-            return self.columns(counts)
+            return self.columns(counts, self.groups)
         return np.asarray(((counts if scale == "counts" else proportions(counts)) @ self.members).toarray())

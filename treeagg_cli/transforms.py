@@ -215,6 +215,11 @@ def membership(starts: Ints, stops: Ints, n_features: int) -> Sparse:
     return sparse.csc_array(matrix, shape=(n_features, len(starts))).tocsr()
 
 
+def clade_members(tree: Tree, nodes: Ints) -> Sparse:
+    """(p, nodes) Indicators of the features under each node."""
+    return membership(tree.leaf_start[nodes], tree.leaf_stop[nodes], tree.n_leaves)
+
+
 def run_sums(x: Sparse, starts: Ints, stops: Ints) -> Sparse:
     """(n, runs) The sums of x over the runs of columns `starts[g]:stops[g]`."""
     n, p = x.shape

@@ -101,7 +101,7 @@ def test_a_full_list_keeps_its_first_clades_and_stops_shrinking_them():
     first = next(point for point in fit(dataset, Settings(model="signature")).model.path if len(point.nodes) >= 3)
     model = fit(dataset, Settings(model="signature", max_clades=len(first.nodes), lambdas=(1e-6,))).model
     assert model.point.nodes.tolist() == first.nodes.tolist()
-    columns = np.column_stack([np.ones(80), model.columns(dataset.counts)])
+    columns = np.column_stack([np.ones(80), model.columns(dataset.counts, model.groups)])
     least_squares = np.linalg.lstsq(columns, dataset.y)[0][1:]
     assert [group.coefficient for group in model.groups] == pytest.approx(least_squares, rel=1e-3)
 

@@ -111,8 +111,7 @@ def _resting_on_few(model: Model, dataset: Dataset, n_leading: int) -> list[str]
     n = len(dataset.samples)
     if n < 10 * _HANDFUL:
         return []
-    stride = max(2_000_000 // len(model.groups), 1)
-    columns = np.vstack([model.columns(dataset.counts[at : at + stride])[:, :n_leading] for at in range(0, n, stride)])
+    columns = model.columns(dataset.counts, model.groups[:n_leading])
     squares = np.sort((columns - columns.mean(axis=0)) ** 2, axis=0)
     is_narrow = squares[-_HANDFUL:].sum(axis=0) > 0.9 * squares.sum(axis=0)
     return [

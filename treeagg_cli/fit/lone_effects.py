@@ -14,7 +14,6 @@ from treeagg_cli.dataset import Dataset
 from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.model import Group, Model
 from treeagg_cli.solver.unpenalised import minimise, span_of
-from treeagg_cli.transforms import membership
 
 _PRIOR_SPREAD = 2.5
 """The standard deviation of a weak normal prior on the log odds or hazard ratio for one standard deviation of a column.
@@ -66,12 +65,7 @@ def study_effects(dataset: Dataset, model: Model, groups: Sequence[Group]) -> li
     """Each group's effect within each study, on the scale of `Group.slope`."""
     if not groups:
         return []
-    tree, nodes, studies = model.tree, np.array([group.node for group in groups]), np.array(dataset.studies)
-    if model.is_nested:
-        columns = model.transform.of_clades(dataset.counts, tree, nodes).toarray()
-    else:
-        members = membership(tree.leaf_start[nodes], tree.leaf_stop[nodes], tree.n_leaves)
-        columns = model.transform.apply(dataset.counts).sums(members)
+    columns, studies = model.columns(dataset.counts, groups), np.array(dataset.studies)
     parts = {str(study): dataset.take_samples(studies == study) for study in np.unique(studies)}
     return [
         StudyEffect(group, study, len(part.y), lone_effect(part, column[studies == study], group.leading_class))

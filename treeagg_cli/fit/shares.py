@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
+from treeagg_cli.arrays import Bools, Floats, Sparse
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.fit.training import baseline_predictor
 from treeagg_cli.fitted.named_clades import CladeModel
-from treeagg_cli.model import Group, Model
-from treeagg_cli.transforms import COMPANIONS, membership, proportions, run_sums
+from treeagg_cli.model import Group, Model, nodes_of
+from treeagg_cli.transforms import COMPANIONS, clade_members, proportions, run_sums
 
 _MOSTLY_ABSENT = 0.5
 """A clade is mostly absent if its prevalence is below this."""
@@ -84,7 +84,6 @@ def largest_shift(dataset: Dataset, model: Model, leading: Sequence[Group], leas
     if len(leading) < 2 or not model.transform.is_compositional:
         return None
     shares, residuals = _shares(dataset, model, leading).toarray(), _residuals(dataset).reshape(len(dataset.y), -1)
-    starts, stops = model.tree.leaf_start, model.tree.leaf_stop
     for group, own in zip(leading, shares.T, strict=True):
         column = _class_number(model, group)
         is_rich = residuals[:, column] * group.slope > 0
@@ -95,7 +94,7 @@ def largest_shift(dataset: Dataset, model: Model, leading: Sequence[Group], leas
             other
             for other, is_lower in zip(leading, _is_clearly_lower(of_rest[is_rich], of_rest[~is_rich]), strict=True)
             if (other.class_slopes or (other.slope,))[column] * group.slope < 0
-            and (starts[other.node] >= stops[group.node] or stops[other.node] <= starts[group.node])
+            and not model.tree.overlap(other.node, group.node)
             and not is_lower
         ]
         shift = Shift(group, float(own[~is_rich].mean()), float(own[is_rich].mean()), displaced)
@@ -111,23 +110,18 @@ def _is_clearly_lower(first: Floats, second: Floats) -> Bools:
     return np.asarray(second.mean(axis=0) - first.mean(axis=0) > 2.0 * np.sqrt(variance))
 
 
-def _nodes(groups: Sequence[Group]) -> Ints:
-    return np.array([group.node for group in groups], dtype=np.int64)
-
-
 def _shares(dataset: Dataset, model: Model, groups: Sequence[Group]) -> Sparse:
     """(n, groups) Each group's share of each sample."""
-    nodes = _nodes(groups)
+    nodes = nodes_of(groups)
     return run_sums(proportions(dataset.counts), model.tree.leaf_start[nodes], model.tree.leaf_stop[nodes])
 
 
 def _columns(dataset: Dataset, model: Model, groups: Sequence[Group]) -> Sparse:
     """(n, groups) The groups on the model's scale. Log-ratios are left uncentred, so that an absent group is zero."""
-    tree, nodes = model.tree, _nodes(groups)
+    tree, nodes = model.tree, nodes_of(groups)
     if model.is_nested:
         return model.transform.of_clades(dataset.counts, tree, nodes)
-    members = membership(tree.leaf_start[nodes], tree.leaf_stop[nodes], tree.n_leaves)
-    return model.transform.apply(dataset.counts).x @ members
+    return model.transform.apply(dataset.counts).x @ clade_members(tree, nodes)
 
 
 def _carrier_medians(values: Sparse) -> Floats:

@@ -6,14 +6,14 @@ A signature has no b. In a community, a named clade's b is counted in its a. Und
 also has a term for each clade's presence, and for the square root of its share.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
-from treeagg_cli.model import Group, Model, PathPoint, leading_column
+from treeagg_cli.model import Group, Model, PathPoint, leading_column, nodes_of
 from treeagg_cli.palette import MUTED
 from treeagg_cli.transforms import COMPANIONS, Transform
 
@@ -72,9 +72,8 @@ class CladeModel(Model):
         coefficients = self.background.coefficients[nodes]
         return self.describe(nodes, coefficients, coefficients, coefficients, lambda order: [MUTED[0]] * len(order))
 
-    def columns(self, counts: Sparse) -> Floats:
-        nodes = np.array([group.node for group in self.groups], dtype=np.int64)
-        return np.asarray(self.transform.of_clades(counts, self.tree, nodes).toarray())
+    def columns(self, counts: Sparse, groups: Sequence[Group]) -> Floats:
+        return np.asarray(self.transform.of_clades(counts, self.tree, nodes_of(groups)).toarray())
 
     def clade_terms(self) -> Iterator[tuple[Transform, Ints, Floats]]:
         """The sums that make up `feature_part`: each a transform, the nodes that it takes, and their coefficients."""

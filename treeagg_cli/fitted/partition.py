@@ -1,11 +1,13 @@
 """The paper's model: every feature is in exactly one group, and has that group's coefficient."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from treeagg_cli.arrays import Floats, Sparse
-from treeagg_cli.model import Model, PathPoint, leading_column
+from treeagg_cli.model import Group, Model, PathPoint, leading_column, nodes_of
+from treeagg_cli.transforms import clade_members
 
 
 class PartitionModel(Model):
@@ -31,8 +33,8 @@ class PartitionModel(Model):
     def coefficients(self) -> Floats:
         return np.repeat(self.point.coefficients, self.tree.sizes[self.point.nodes], axis=0)
 
-    def columns(self, counts: Sparse) -> Floats:
-        return self.transform.apply(counts).sums(self.members)
+    def columns(self, counts: Sparse, groups: Sequence[Group]) -> Floats:
+        return self.transform.apply(counts).sums(clade_members(self.tree, nodes_of(groups)))
 
     def feature_part(self, counts: Sparse) -> Floats:
         return self.transform.apply(counts).times(self.coefficients)
@@ -41,13 +43,12 @@ class PartitionModel(Model):
         """Whether in the other fit a node was exactly a group, was within one group, and had the same sign."""
         tree, ours = self.tree, self._node_effects(self.point)
         group_of_feature = np.repeat(other.nodes, tree.sizes[other.nodes])
+        is_fused = group_of_feature[tree.leaf_start] == group_of_feature[tree.leaf_stop - 1]
         cells = np.arange(tree.n_nodes), leading_column(ours)
         same_sign = np.sign(self._node_effects(other)[cells]) == np.sign(ours[cells])
         return {
             "group_frequency": np.isin(np.arange(tree.n_nodes), other.nodes).astype(float),
-            "fused_frequency": (group_of_feature[tree.leaf_start] == group_of_feature[tree.leaf_stop - 1]).astype(
-                float
-            ),
+            "fused_frequency": is_fused.astype(float),
             "sign_frequency": np.where(ours[cells] == 0, np.nan, same_sign),
         }
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
 from treeagg_cli.infer.regression import Factorisation
-from treeagg_cli.transforms import Transform, membership, proportions
+from treeagg_cli.transforms import Transform, clade_members, proportions
 from treeagg_cli.tree.tree import Tree
 
 Unit: TypeAlias = Literal["percentage point", "doubling", "standard deviation"]
@@ -148,7 +148,7 @@ class CladeColumns(EffectColumns):
 
     @classmethod
     def of(cls, counts: Sparse, tree: Tree, nodes: Ints, transform: Transform) -> Self:
-        members = membership(tree.leaf_start[nodes], tree.leaf_stop[nodes], tree.n_leaves)
+        members = clade_members(tree, nodes)
         values, shares = transform.of_clades(counts, tree, nodes).toarray(), (proportions(counts) @ members).toarray()
         slopes, weights = transform.slopes(counts, members, sum_first=True)
         scale = np.ones(len(nodes)) if transform.by_doubling else slopes

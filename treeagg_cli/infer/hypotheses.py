@@ -1,5 +1,6 @@
 """What is tested: the leading groups or clades of the selection, and one more row for all the rest of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from treeagg_cli.arrays import Bools, Floats, Sparse
 from treeagg_cli.errors import list_some
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.infer.effects import CladeColumns, EffectColumns, GroupColumns
-from treeagg_cli.model import Group, Model
+from treeagg_cli.model import Group, Model, nodes_of
 from treeagg_cli.palette import MUTED
 
 POOL_ID, BACKGROUND_ID = "pooled", "background"
@@ -66,7 +67,7 @@ def _of_partition(model: Model, counts: Sparse, most: int) -> Rows:
     """The rows for the groups model. The least important groups are pooled into the last."""
     groups, notes = model.groups, []
     n_kept = len(groups) if len(groups) <= most else most - 1
-    hypotheses = [_single(group) for group in groups[:n_kept]]
+    hypotheses = [_single(model, group) for group in groups[:n_kept]]
     if pooled := groups[n_kept:]:
         name, size = f"{len(pooled):,} other groups, pooled", sum(group.n_features for group in pooled)
         hypotheses.append(Hypothesis(POOL_ID, name, "", MUTED[0], size, pooled))
@@ -87,7 +88,7 @@ def _of_clades(model: CladeModel, counts: Sparse, tested: Bools, most: int) -> R
     kept = leaders if len(leaders) + has_background <= most else leaders[: most - 1]
     represented = {node for clade in kept for node in (clade.node, *clade.twins)}
     pooled = tuple(clade for clade in model.groups if clade.node not in represented)
-    hypotheses, notes, score = [_single(clade, *_relatives(model, clade, kept)) for clade in kept], [], None
+    hypotheses, notes, score = [_single(model, clade, kept) for clade in kept], [], None
     if twins := [clade.name for clade in model.groups if clade.node in represented and clade not in kept]:
         notes.append(f"Not tested apart from a more important twin, whose row stands for both: {list_some(twins)}.")
     if pooled:
@@ -95,8 +96,7 @@ def _of_clades(model: CladeModel, counts: Sparse, tested: Bools, most: int) -> R
     if has_background or pooled:
         score = _score(model, represented, counts, tested)
         hypotheses.append(_background(model, pooled) if has_background else _pool(model, pooled))
-    nodes = np.array([clade.node for clade in kept], dtype=np.int64)
-    columns = CladeColumns.of(counts[tested], model.tree, nodes, model.transform)
+    columns = CladeColumns.of(counts[tested], model.tree, nodes_of(kept), model.transform)
     if score is not None:
         columns = columns.with_score(score[tested])
     return Rows(tuple(hypotheses), columns, tuple(notes), score)
@@ -122,18 +122,11 @@ def _score(model: CladeModel, without: set[int], counts: Sparse, tested: Bools) 
     return (score - score[tested].mean()) / spread if spread > 1e-9 * np.abs(score).max() else np.zeros(len(score))
 
 
-def _relatives(model: Model, clade: Group, others: list[Group]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The nodes of `others` that contain the clade, and those that it contains."""
-    start, stop = model.tree.leaf_start, model.tree.leaf_stop
-
-    def holds(outer: int, inner: int) -> bool:
-        return outer != inner and start[outer] <= start[inner] and stop[inner] <= stop[outer]
-
-    nodes = [other.node for other in others]
-    return tuple(node for node in nodes if holds(node, clade.node)), tuple(n for n in nodes if holds(clade.node, n))
-
-
-def _single(group: Group, inside: tuple[int, ...] = (), holds: tuple[int, ...] = ()) -> Hypothesis:
+def _single(model: Model, group: Group, tested: Sequence[Group] = ()) -> Hypothesis:
+    """The row of one group or clade. `tested` are all the clades that have rows of their own."""
+    others = [other.node for other in tested if other.node != group.node]
+    inside = tuple(node for node in others if model.tree.holds(node, group.node))
+    holds = tuple(node for node in others if model.tree.holds(group.node, node))
     labels = group.id, group.name, group.lineage, group.color
     return Hypothesis(*labels, group.n_features, (group,), group.node, group.twins, inside, holds)
 

@@ -20,6 +20,7 @@ from treeagg_cli.fit.result import FitResult, Support
 from treeagg_cli.fit.stability import with_stability
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import search
+from treeagg_cli.model import nodes_of
 from treeagg_cli.outcomes.outcome_tasks import Plan
 from treeagg_cli.parallel import Progress
 from treeagg_cli.settings import Checks, Settings
@@ -79,7 +80,7 @@ def _with_support(result: FitResult, jobs: int, progress: Progress) -> FitResult
         found = search(dataset, ScanSettings(seed=result.settings.seed), jobs, progress)
     except DataError as error:
         return replace(result, dataset=dataset.noting(notes=(f"The named clades were not checked by a scan. {error}",)))
-    nodes = np.array([group.node for group in model.groups])
+    nodes = nodes_of(model.groups)
     leads = found.leads_behind(nodes, np.array([group.class_slopes or (group.slope,) for group in model.groups]))
     q_values = dict(zip(found.leads.tolist(), found.q_values.tolist(), strict=True))
     pairs = zip(nodes.tolist(), leads.tolist(), strict=True)

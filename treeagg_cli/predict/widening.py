@@ -13,9 +13,9 @@ from scipy import sparse
 from treeagg_cli.arrays import Floats, Ints, Sparse
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.fitted.partition import PartitionModel
-from treeagg_cli.model import Model
+from treeagg_cli.model import Group, Model, nodes_of
 from treeagg_cli.predict.homes import ABOVE_ALL, Home
-from treeagg_cli.transforms import Transformed, proportions, run_sums
+from treeagg_cli.transforms import Transformed, clade_members, proportions, run_sums
 from treeagg_cli.tree.tree import Tree
 
 _CELLS_AT_ONCE = 2_000_000
@@ -49,9 +49,11 @@ class _WidePartition(PartitionModel):
     by_column: Floats
     """(columns,) or (columns, K) The coefficient of each column."""
 
-    def columns(self, counts: Sparse) -> Floats:
+    def columns(self, counts: Sparse, groups: Sequence[Group]) -> Floats:
         x, shift = self._transformed(counts)
-        return np.asarray((x @ self.members).toarray() - np.outer(shift, self.narrow.members.sum(axis=0)))
+        nodes = nodes_of(groups)
+        sums = (x @ clade_members(self.tree, nodes)).toarray()
+        return np.asarray(sums - np.outer(shift, self.narrow.tree.sizes[nodes]))
 
     def feature_part(self, counts: Sparse) -> Floats:
         x, shift = self._transformed(counts)

@@ -9,7 +9,7 @@ from treeagg_cli.arrays import Floats, Sparse
 from treeagg_cli.errors import DataError, list_some, suggest
 from treeagg_cli.simulate.gut_table import Community
 from treeagg_cli.simulate.truth import Truth
-from treeagg_cli.transforms import TRANSFORMS, mean_proportions, membership
+from treeagg_cli.transforms import TRANSFORMS, clade_members, mean_proportions
 from treeagg_cli.tree.hierarchy import Hierarchy, build_hierarchy, group_nodes
 
 _SHARE_RANGES = ((0.04, 0.2), (0.01, 0.35), (1e-12, 0.6))
@@ -49,7 +49,7 @@ def plant(community: Community, clades: tuple[str, ...] | int, transform: str, r
         if isinstance(clades, int)
         else _find_clades(hierarchy, community, clades)
     )
-    members = membership(tree.leaf_start[nodes], tree.leaf_stop[nodes], tree.n_leaves)
+    members = clade_members(tree, nodes)
     scale = TRANSFORMS[transform].learn(counts)
     sums = scale.of_clades(counts, tree, nodes).toarray() if scale.sums_first else scale.apply(counts).sums(members)
     spreads = sums.std(axis=0)
@@ -77,17 +77,12 @@ def plant(community: Community, clades: tuple[str, ...] | int, transform: str, r
     )
 
 
-def _overlap(hierarchy: Hierarchy, one: int, other: int) -> bool:
-    start, stop = hierarchy.tree.leaf_start, hierarchy.tree.leaf_stop
-    return bool(start[one] < stop[other] and start[other] < stop[one])
-
-
 def _draw_clades(hierarchy: Hierarchy, shares: Floats, count: int, random: np.random.Generator) -> list[int]:
     chosen: list[int] = []
     for low, high in _SHARE_RANGES:
         suitable = np.flatnonzero(~hierarchy.tree.is_leaf & (shares >= low) & (shares <= high))
         for node in random.permutation(suitable).tolist():
-            if not any(_overlap(hierarchy, node, other) for other in chosen):
+            if not any(hierarchy.tree.overlap(node, other) for other in chosen):
                 chosen.append(node)
             if len(chosen) == count:
                 return chosen
@@ -116,7 +111,7 @@ def _find_clades(hierarchy: Hierarchy, community: Community, names: tuple[str, .
             ids = list_some(labels.ids[each] for each in (node, *others))
             raise DataError(f"--clades: {len(others) + 1} clades are called {name!r}. Name one of {ids}.")
         for other, other_name in zip(chosen, names, strict=False):
-            if _overlap(hierarchy, node, other):
+            if tree.overlap(node, other):
                 raise DataError(f"--clades: {other_name!r} and {name!r} share features. Keep one of them.")
         chosen.append(node)
     return chosen

@@ -90,6 +90,14 @@ class Tree:
             depth[node] = depth[parent] + 1
         return np.array(depth[:-1], dtype=np.int64)
 
+    def holds(self, outer: int, inner: int) -> bool:
+        """Whether all the leaves under `inner` are under `outer`."""
+        return bool(self.leaf_start[outer] <= self.leaf_start[inner] and self.leaf_stop[inner] <= self.leaf_stop[outer])
+
+    def overlap(self, one: int, other: int) -> bool:
+        """Whether two nodes have any leaves in common."""
+        return self.holds(one, other) or self.holds(other, one)
+
     def clade_sums(self, leaf_values: ArrayLike) -> Floats:
         """(p,) to (nodes,): the sum over each node's leaves."""
         start = np.zeros(self.n_nodes + 1)

@@ -16,7 +16,7 @@ from treeagg_cli.fitted.partition import PartitionModel
 from treeagg_cli.model import NodeStatistics, PathPoint
 from treeagg_cli.settings import Settings
 from treeagg_cli.solver.structure import Regression, Solution, contrast_basis
-from treeagg_cli.transforms import Transform, mean_proportions, membership
+from treeagg_cli.transforms import Transform, clade_members, mean_proportions
 from treeagg_cli.tree.hierarchy import Hierarchy, group_nodes
 
 MANY_SAMPLES = 500
@@ -33,7 +33,7 @@ def formulate(dataset: Dataset, hierarchy: Hierarchy, transform: Transform, sett
             " A phylogeny may scatter a taxon over many clades: split a taxonomy instead, or use --split-at top."
         )
     transformed = transform.apply(dataset.counts)
-    levels = transformed.sums(membership(tree.leaf_start[tree.roots], tree.leaf_stop[tree.roots], tree.n_leaves))
+    levels = transformed.sums(clade_members(tree, tree.roots))
     if transform.total is not None or _is_centred(transformed.x, levels.sum(axis=1)):
         # The roots' sums add up to a constant, so the most abundant root serves as the others' reference.
         levels[:, np.argmax(tree.clade_sums(abs(dataset.counts).sum(axis=0))[tree.roots])] = 0.0
@@ -74,7 +74,7 @@ def finish(dataset: Dataset, tuning: Tuning[PathPoint], shared: dict[str, Any]) 
     # Each batch of nodes covers the features about twice, which bounds the memory of the products.
     batch_of = np.cumsum(tree.sizes[nodes]) // (2 * tree.n_leaves)
     for batch in (nodes[batch_of == number] for number in np.unique(batch_of)):
-        members = membership(tree.leaf_start[batch], tree.leaf_stop[batch], tree.n_leaves)
+        members = clade_members(tree, batch)
         prevalence[batch] = np.bincount((counts @ members).indices, minlength=len(batch)) / counts.shape[0]
         spread[batch] = transformed.spreads(members)
     statistics = NodeStatistics(tree.clade_sums(mean_proportions(counts)), prevalence, spread)
