@@ -16,13 +16,13 @@ from scan_planted import some_samples, table, thinned
 from scipy.special import expit
 from studies import load
 
+from treeagg_cli.arrays import label_numbers
 from treeagg_cli.dataset import Covariate, Dataset
 from treeagg_cli.errors import DataError
 from treeagg_cli.families.binomial import Binomial
 from treeagg_cli.families.cox import Cox
 from treeagg_cli.families.gaussian import Gaussian
 from treeagg_cli.families.multinomial import Multinomial
-from treeagg_cli.fit.folds import numbered
 from treeagg_cli.fit.preparation import prepare
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import search
@@ -93,20 +93,23 @@ def time_series() -> Dataset:
 
 
 def some_subjects(dataset: Dataset, count: int, random: Random) -> Dataset:
-    subjects = numbered(dataset.subjects)
+    subjects = label_numbers(dataset.subjects)
     return dataset.take_samples(np.isin(subjects, random.permutation(subjects.max() + 1)[:count]))
 
 
 def by_subject(family: str, repeat: int, random: Random) -> Dataset:
     dataset = some_subjects(time_series(), 30, random)
-    made, subjects = with_outcome(dataset, family, np.zeros(len(dataset.samples)), random), numbered(dataset.subjects)
+    made, subjects = (
+        with_outcome(dataset, family, np.zeros(len(dataset.samples)), random),
+        label_numbers(dataset.subjects),
+    )
     return replace(made, y=made.y[np.unique(subjects, return_index=True)[1][subjects]])
 
 
 def drifting(family: str, repeat: int, random: Random) -> Dataset:
     """The outcome follows a random walk within each subject."""
     dataset = some_subjects(time_series(), 30, random)
-    subjects, walks = numbered(dataset.subjects), np.zeros(len(dataset.samples))
+    subjects, walks = label_numbers(dataset.subjects), np.zeros(len(dataset.samples))
     for subject in range(subjects.max() + 1):
         walks[subjects == subject] = 2 * np.cumsum(random.normal(size=np.count_nonzero(subjects == subject)))
     return with_outcome(dataset, family, walks, random)
@@ -115,7 +118,7 @@ def drifting(family: str, repeat: int, random: Random) -> Dataset:
 def pairs(family: str, repeat: int, random: Random) -> Dataset:
     """Kostic et al.'s pairs of biopsies, with the outcome's two values dealt at random within each."""
     dataset = table("kostic_tumor")
-    subjects = numbered(dataset.subjects)
+    subjects = label_numbers(dataset.subjects)
     y = (dataset.y + random.integers(2, size=subjects.max() + 1)[subjects]) % 2
     return some_subjects(replace(dataset, y=y), 40, random)
 

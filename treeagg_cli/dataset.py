@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse, positions
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.text.column import Column
 from treeagg_cli.tree.lineage import Lineage
@@ -30,9 +30,32 @@ class Covariate:
     def terms(self) -> tuple[str, ...]:
         return tuple(f"{self.column}={level}" for level in self.levels[1:]) if self.levels else (self.column,)
 
+    def level_numbers(self, indicators: Floats) -> Ints:
+        """(n,) Each sample's place in `levels`, from the (n, terms) values of this covariate."""
+        return (indicators @ np.arange(1, len(self.levels))).astype(np.int64)
 
-def terms_of(covariates: tuple[Covariate, ...]) -> tuple[str, ...]:
-    return tuple(term for covariate in covariates for term in covariate.terms)
+
+class Predictors:
+    """What a data set and a model both have: features, which are the leaves of a tree, and covariates."""
+
+    tree: Tree
+    covariates: tuple[Covariate, ...]
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.tree.leaf_names
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The names of the covariates' columns."""
+        return tuple(term for covariate in self.covariates for term in covariate.terms)
+
+
+def term_columns(covariates: tuple[Covariate, ...], start: int = 0) -> Iterator[tuple[Covariate, slice]]:
+    """Each covariate with the columns of its terms, in a design whose covariates begin at the column `start`."""
+    for covariate in covariates:
+        yield covariate, slice(start, start + len(covariate.terms))
+        start += len(covariate.terms)
 
 
 @dataclass(frozen=True)
@@ -162,7 +185,7 @@ class Rarefaction:
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class Dataset(Predictors):
     """n samples, sorted by id, and p features in the order of the tree's leaves."""
 
     samples: tuple[str, ...]
@@ -192,17 +215,18 @@ class Dataset:
     """Set once the counts have been thinned, so that they are never thinned twice."""
 
     @property
-    def features(self) -> tuple[str, ...]:
-        return self.tree.leaf_names
-
-    @property
-    def terms(self) -> tuple[str, ...]:
-        return terms_of(self.covariates)
-
-    @property
     def baseline_columns(self) -> Floats:
         """(n, 1 + terms) The design of the model without features: the intercept and the covariates."""
         return np.column_stack([np.ones(len(self.y)), self.covariate_values])
+
+    def unpenalised_columns(self, intercept: bool) -> Floats:
+        """`baseline_columns`, whose first column is zero without an `intercept`.
+
+        A family that never has an intercept keeps that column, since it only centres the features.
+        """
+        columns = self.baseline_columns
+        columns[:, 0] = intercept or not self.outcome.has_intercept
+        return columns
 
     @property
     def covariates_with_averages(self) -> tuple[Covariate, ...]:
@@ -235,6 +259,11 @@ class Dataset:
             fold_labels=self.fold_labels and take(self.fold_labels),
             studies=self.studies and take(self.studies),
         )
+
+    def with_features_of(self, other: Dataset) -> Dataset:
+        """These samples with the features and the tree of `other`, which may have fewer, in another order."""
+        counts = self.counts[:, positions(other.features, self.features)].sorted_indices()
+        return replace(self, counts=counts, tree=other.tree, lineages=other.lineages)
 
     def keep_features(self, keep: Bools) -> Dataset:
         if keep.all():

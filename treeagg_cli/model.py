@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, TypeAlias
 import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
-from treeagg_cli.dataset import Covariate, Rarefaction, terms_of
+from treeagg_cli.dataset import Covariate, Predictors, Rarefaction
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.palette import group_colors
 from treeagg_cli.transforms import Transform, clade_members, proportions
@@ -93,7 +93,7 @@ def leading_column(effects: Floats) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Predictors):
     """A regression of an outcome on clades, at every lambda of its path. Each subclass in `fitted` is one kind."""
 
     outcome: Outcome
@@ -135,14 +135,6 @@ class Model:
     """What one of `groups` is called."""
     is_nested: ClassVar[bool] = False
     """Whether `groups` may hold each other, and leave features out."""
-
-    @property
-    def features(self) -> tuple[str, ...]:
-        return self.tree.leaf_names
-
-    @property
-    def terms(self) -> tuple[str, ...]:
-        return terms_of(self.covariates)
 
     @property
     def point(self) -> PathPoint:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.arrays import Floats, Ints, Sparse, positions
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, counted, suggest
 from treeagg_cli.io.matching.placement import taxonomy_in_names, tree_for_features
@@ -45,14 +45,10 @@ class Columns:
     def features(self) -> list[str]:
         return [self.names[column] for column in np.delete(np.arange(len(self.names)), self.covariates)]
 
-    def positions(self, features: Sequence[str]) -> Ints:
-        position = {name: column for column, name in enumerate(self.names)}
-        return np.array([position[feature] for feature in features], dtype=np.int64)
-
     def split(self, x: Any, features: Sequence[str], signed: bool) -> tuple[Sparse, Floats]:
         """The counts of `features`, in that order, and the covariates' values. `signed` allows negative counts."""
         table = sparse.csr_array(x)
-        counts = table[:, self.positions(features)]
+        counts = table[:, positions(features, self.names)]
         counts.sum_duplicates()
         counts.eliminate_zeros()
         if not signed and (counts.data < 0).any():
@@ -92,7 +88,7 @@ def place(
                 f"tree lists {counted(len(tree), 'lineage')}, but {argument} has {counted(len(features), 'feature')}."
             )
         tree = dict(zip(features, tree, strict=True))
-    return tree_for_features(tree, features, unmatched, totals[columns.positions(features)])
+    return tree_for_features(tree, features, unmatched, totals[positions(features, columns.names)])
 
 
 def sample_ids(table: Any, n: int) -> tuple[str, ...]:

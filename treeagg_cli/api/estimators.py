@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from treeagg_cli.api.columns import Columns, cores_for, place, positional_names, sample_ids
 from treeagg_cli.api.released_pickles import ADDED_PARAMETERS, upgraded
-from treeagg_cli.arrays import Floats, Sparse
+from treeagg_cli.arrays import Floats, Sparse, positions
 from treeagg_cli.dataset import Covariate, Dataset
 from treeagg_cli.errors import DataError, TreeaggWarning, UsageError
 from treeagg_cli.export.files import write_output
@@ -32,7 +32,7 @@ from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Unmatched
 from treeagg_cli.predict.depth_of_new_samples import at_training_depth
 from treeagg_cli.settings import ModelChoice, Rarefy, Rule, Settings, TransformChoice
-from treeagg_cli.transforms import TRANSFORMS
+from treeagg_cli.transforms import is_compositional
 
 _PARAMETER_OF = {"transform": "feature_transform", "intercept": "fit_intercept", "seed": "random_state"}
 """The parameter's name, for each setting that scikit-learn's conventions call something else."""
@@ -108,7 +108,7 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
 
         model = self._model = result.model
         self._mean_predictor = model.feature_part(result.dataset.counts).mean(axis=0) + model.point.intercept
-        features, covariates = self._columns.positions(model.features), self._columns.covariates
+        features, covariates = positions(model.features, self._columns.names), self._columns.covariates
         by_column = np.zeros((self.n_features_in_, *model.coefficients.shape[1:]))
         by_column[features], by_column[covariates] = model.coefficients, model.point.covariate_coefficients
         self.coef_, self.model_ = by_column.T, model.name
@@ -163,8 +163,7 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
     @property
     def _is_compositional(self) -> bool:
         """Whether X is turned into shares, and so cannot be negative. Every model's default transform does that."""
-        chosen = TRANSFORMS.get(str(self.feature_transform))
-        return chosen is None or chosen.is_compositional
+        return is_compositional(str(self.feature_transform))
 
     def _code(self, y: np.ndarray, name: str) -> tuple[Outcome, Floats]:
         """The outcome's family, and y as its loss takes it."""
@@ -225,8 +224,7 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
         counts = at_training_depth(self._model, counts, sample_ids(X, counts.shape[0]), features, remarks)
         for text in remarks.warnings:
             warnings.warn(text, TreeaggWarning, stacklevel=3)
-        column_of = {feature: column for column, feature in enumerate(features)}
-        return counts[:, [column_of[feature] for feature in self._model.features]].sorted_indices(), covariate_values
+        return counts[:, positions(self._model.features, features)].sorted_indices(), covariate_values
 
     def _linear_predictor(self, X: Any) -> Floats:
         counts, covariate_values = self._split(X)

@@ -14,7 +14,7 @@ from itertools import combinations
 
 import numpy as np
 
-from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.arrays import Floats, Ints, Sparse, label_numbers
 from treeagg_cli.confounding.neighbours import isolated_sets, nearest_neighbours
 from treeagg_cli.confounding.screen import Screen
 from treeagg_cli.dataset import Dataset, LookAlikes, RepeatedIds
@@ -109,7 +109,7 @@ def classes_and_studies(dataset: Dataset) -> list[Ints]:
     """(n,) each: the samples' classes, and their studies if there are any."""
     labels = [dataset.outcome.strata(dataset.y)]
     if dataset.studies is not None:
-        labels.append(np.unique(dataset.studies, return_inverse=True)[1])
+        labels.append(label_numbers(dataset.studies))
     return labels
 
 

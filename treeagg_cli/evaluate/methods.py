@@ -82,7 +82,7 @@ def oracle_least_squares(training: Training, transform: Transform) -> LinearFit:
     """Fit the sums of the true groups without a penalty. Of equally good solutions, take the one of least norm."""
     dataset, (pooling, tying) = training.dataset, _true_groups(training, transform)
     sums = transform.apply(dataset.counts if pooling is None else dataset.counts @ pooling).sums(tying)
-    free = _free_columns(training)
+    free = dataset.unpenalised_columns(training.settings.intercept)
     rows, y = with_pseudo_observations(free, dataset.y, dataset.outcome)
     free, sums = free[rows], np.vstack([sums, *[sums.mean(axis=0)] * (len(rows) - len(sums))])
     whole, span = span_of(np.hstack([free, sums])), span_of(free)
@@ -145,8 +145,8 @@ def _without_tree(
     counts = dataset.counts if pooling is None else (dataset.counts @ pooling).sorted_indices()
     members = indicators(np.arange(counts.shape[1])) if tying is None else tying
     x = _sums(transform.apply(counts), members)
-    loss = dataset.outcome.loss(dataset.y)
-    regression = Regression(x, _free_columns(training), loss, *lasso_basis(np.ones(x.shape[1])))
+    free, loss = dataset.unpenalised_columns(settings.intercept), dataset.outcome.loss(dataset.y)
+    regression = Regression(x, free, loss, *lasso_basis(np.ones(x.shape[1])))
     has_zeros = np.bincount(counts.indices, minlength=counts.shape[1]) < counts.shape[0]
 
     def make_path(part: Regression, tolerance: float) -> LambdaPath:
@@ -184,13 +184,6 @@ class _Rescaled:
 
     def release(self) -> None:
         self._path.release()
-
-
-def _free_columns(training: Training) -> Floats:
-    """The unpenalised columns: the intercept, which is zero under `--no-intercept`, and the covariates."""
-    free = training.dataset.baseline_columns
-    free[:, 0] = training.settings.intercept or not training.dataset.outcome.has_intercept
-    return free
 
 
 def _true_groups(training: Training, transform: Transform) -> tuple[Sparse | None, Sparse]:

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from treeagg_cli.arrays import Bools
-from treeagg_cli.dataset import Dataset, Provenance
+from treeagg_cli.dataset import Dataset, Provenance, term_columns
 from treeagg_cli.errors import DataError
 from treeagg_cli.evaluate.experiment import Experiment
 from treeagg_cli.fit.folds import Splitter, subject_numbers
@@ -32,11 +32,9 @@ def split_dataset(plan: Experiment, index: int) -> tuple[Dataset, Dataset, int]:
 
 def on_features(test: Dataset, training: Dataset, compositional: bool) -> Dataset:
     """The test part, reduced to the training part's features. Samples that then have no shares are dropped."""
-    place = {feature: column for column, feature in enumerate(test.features)}
-    counts = test.counts[:, [place[feature] for feature in training.features]].sorted_indices()
-    test = replace(test, counts=counts, tree=training.tree, lineages=training.lineages)
+    test = test.with_features_of(training)
     if compositional:
-        test = test.take_samples(np.diff(counts.indptr) > 0)
+        test = test.take_samples(np.diff(test.counts.indptr) > 0)
     if not len(test.y):
         raise DataError("No usable sample is left to test on. Raise --test-fraction, or lower --min-prevalence.")
     return test
@@ -49,10 +47,9 @@ def on_known_levels(training: Dataset, test: Dataset) -> tuple[Dataset, Dataset,
     happened.
     """
     values = with_known_levels(training.covariates, training.covariate_values, test.covariate_values)
-    covariates, with_new_levels, start = [], [], 0
+    covariates, with_new_levels = [], []
     is_kept: Bools = np.ones(len(training.terms), dtype=bool)
-    for covariate in training.covariates:
-        terms = slice(start, start := start + len(covariate.terms))
+    for covariate, terms in term_columns(training.covariates):
         if covariate.levels:
             indicators = training.covariate_values[:, terms] > 0
             is_present = np.append(not indicators.any(axis=1).all(), indicators.any(axis=0))

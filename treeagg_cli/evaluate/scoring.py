@@ -21,7 +21,7 @@ from treeagg_cli.fit.held_out import gain_over, relevelled
 from treeagg_cli.fit.preparation import learn_transforms, prepare
 from treeagg_cli.fit.training import baseline_predictor
 from treeagg_cli.fit.tuning import Tuning, least_loss, tune
-from treeagg_cli.transforms import TRANSFORMS
+from treeagg_cli.transforms import is_compositional
 
 _CERTAIN = 20.0
 """Log-odds beyond this, in a fit without a penalty, mean that the classes are separated."""
@@ -76,7 +76,7 @@ def evaluate_split(plan: Experiment, index: int) -> list[SplitScore]:
         training_part, test_part, seed = split_dataset(plan, index)
         common = replace(common, n_train=len(training_part.y), n_test=len(test_part.y))
         dataset, hierarchy = prepare(training_part, plan.settings)
-        test = on_features(test_part, dataset, TRANSFORMS[plan.settings.transforms[0]].is_compositional)
+        test = on_features(test_part, dataset, is_compositional(plan.settings.transform))
         if plan.studies and test.outcome.is_constant(test.y):
             raise DataError(f"The outcome does not vary within {plan.studies[index]!r}, so it serves only to train.")
     except TreeaggError as error:

@@ -3,12 +3,11 @@
 A subject's samples stay together. Each stratum, such as a class or the samples with an event, is shared out evenly.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Ints
+from treeagg_cli.arrays import Bools, Ints, label_numbers
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.settings import Settings
@@ -21,17 +20,14 @@ def subject_numbers(dataset: Dataset) -> Ints:
     """(n,) Each sample's subject, numbered from 0. Without `--group-by`, each sample is its own subject."""
     if dataset.subjects is None:
         return np.arange(len(dataset.samples))
-    return numbered(dataset.subjects)
+    return label_numbers(dataset.subjects)
 
 
 def study_numbers(dataset: Dataset) -> Ints:
     """(n,) Each sample's study, numbered from 0. Without `--study`, all samples belong to study 0."""
-    return np.zeros(len(dataset.samples), dtype=np.int64) if dataset.studies is None else numbered(dataset.studies)
-
-
-def numbered(labels: Sequence[str]) -> Ints:
-    """Replace each label by its place among the sorted distinct labels."""
-    return np.unique(np.array(labels, dtype=object), return_inverse=True)[1].astype(np.int64)
+    if dataset.studies is None:
+        return np.zeros(len(dataset.samples), dtype=np.int64)
+    return label_numbers(dataset.studies)
 
 
 def leaves_out_studies(dataset: Dataset) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from treeagg_cli.arrays import Bools, Floats, Ints
-from treeagg_cli.dataset import Covariate, Dataset
+from treeagg_cli.dataset import Covariate, Dataset, term_columns
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.solver.structure import Regression, Solution
 from treeagg_cli.solver.unpenalised import fit_unpenalised, plain_coefficients, span_of, visible_span
@@ -95,13 +95,10 @@ def _needing_pseudo_observation(columns: Floats, is_separated: Bools) -> Ints:
 
 def with_known_levels(covariates: tuple[Covariate, ...], training: Floats, test: Floats) -> Floats:
     """`test`, with the training mean in place of each level that `training` lacks. Covariates are the last columns."""
-    test, stop = test.copy(), test.shape[1]
-    for covariate in reversed(covariates):
-        terms = slice(stop - len(covariate.terms), stop)
-        stop = terms.start
+    test, n_terms = test.copy(), sum(len(covariate.terms) for covariate in covariates)
+    for covariate, terms in term_columns(covariates, start=test.shape[1] - n_terms):
         if covariate.levels:
-            numbers = np.arange(1, len(covariate.levels))
-            is_new = ~np.isin(test[:, terms] @ numbers, training[:, terms] @ numbers)
+            is_new = ~np.isin(covariate.level_numbers(test[:, terms]), covariate.level_numbers(training[:, terms]))
             test[is_new, terms] = training[:, terms].mean(axis=0)
     return test
 

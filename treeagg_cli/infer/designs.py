@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from treeagg_cli.arrays import Ints
-from treeagg_cli.dataset import Dataset
+from treeagg_cli.arrays import Ints, label_numbers
+from treeagg_cli.dataset import Dataset, term_columns
 from treeagg_cli.errors import UsageError, as_argument
-from treeagg_cli.fit.folds import numbered, subject_numbers
+from treeagg_cli.fit.folds import subject_numbers
 
 _FEWEST_SETS = 5
 """A column with fewer small levels than this is taken for the batches of a small study."""
@@ -54,12 +54,9 @@ def with_advice_on_pairs(dataset: Dataset) -> Dataset:
 def _columns_of_levels(dataset: Dataset) -> Iterator[tuple[str, str, Ints]]:
     """The option, the column and each sample's level, for the columns that could hold matched sets."""
     if dataset.studies is not None:
-        yield "--study", str(dataset.study_column), numbered(dataset.studies)
+        yield "--study", str(dataset.study_column), label_numbers(dataset.studies)
     if dataset.outcome.loss.is_quadratic:
         return
-    start = 0
-    for covariate in dataset.covariates:
-        indicators = dataset.covariate_values[:, start : start + len(covariate.terms)]
-        start += len(covariate.terms)
+    for covariate, terms in term_columns(dataset.covariates):
         if covariate.levels and covariate.column != dataset.study_column:
-            yield "--covariates", covariate.column, (indicators @ np.arange(1, len(covariate.levels))).astype(np.int64)
+            yield "--covariates", covariate.column, covariate.level_numbers(dataset.covariate_values[:, terms])

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints
+from treeagg_cli.arrays import Bools, Floats, Ints, label_numbers
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
-from treeagg_cli.fit.folds import numbered, subject_numbers
+from treeagg_cli.fit.folds import subject_numbers
 
 _STREAM = 1
 """Added to the seed, so that these draws are independent of the folds, which use the seed alone."""
@@ -75,7 +75,7 @@ def split_samples(dataset: Dataset, test_fraction: float, seed: int) -> Division
         )
     ranks = np.random.default_rng([seed, _STREAM]).permutation(n_subjects)
     if dataset.studies is not None:
-        ranks = _interleaved(ranks, numbered(dataset.studies)[np.unique(subjects, return_index=True)[1]])
+        ranks = _interleaved(ranks, label_numbers(dataset.studies)[np.unique(subjects, return_index=True)[1]])
     tested, to_select, to_test = ranks[subjects] < n_tested, dataset.y.copy(), dataset.y.copy()
     to_select[tested] = to_test[~tested] = np.nan
     return Division(to_select, to_test, np.zeros(len(tested)), "selection samples")

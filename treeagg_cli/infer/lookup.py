@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from treeagg_cli.arrays import Ints
+from treeagg_cli.arrays import Ints, positions
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import UsageError, list_some, suggest
 from treeagg_cli.infer.hypotheses import Hypothesis
@@ -48,8 +48,7 @@ def find_hypothesis(name: str, hypotheses: Sequence[Hypothesis], model: Model, d
 
 def _clades_called(name: str, model: Model, dataset: Dataset) -> list[Ints]:
     """The model's columns under each clade of this name. If none has it exactly, case and rank prefix are ignored."""
-    column_of = {feature: column for column, feature in enumerate(model.features)}
-    columns = np.array([column_of[feature] for feature in dataset.features])
+    columns = positions(dataset.features, model.features)
     called: dict[str, list[Ints]] = {}
     in_order = np.arange(len(columns))
     for tree, order, spellings in (

@@ -114,9 +114,8 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Inf
             f" ({outcome.describe(y)}). Use a higher --test-fraction{', or fission' if can_fission else ''}."
         )
     most = plan.max_groups or default_max_groups(min(len(np.unique(subjects)), outcome.information(y)))
-    column_of = {feature: column for column, feature in enumerate(dataset.features)}
-    counts = dataset.counts[:, [column_of[feature] for feature in model.features]].sorted_indices()
-    rows = choose_rows(model, counts, tested, most)
+    ordered = dataset.with_features_of(selection.dataset)
+    rows = choose_rows(model, ordered.counts, tested, most)
     comparisons = Comparisons(
         rows.columns,
         dataset.covariate_values[tested],
@@ -143,9 +142,7 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Inf
 
     provenance = selection.dataset.provenance.adding(rows.notes, warnings)
     inference = Inference(
-        dataset=replace(
-            dataset, counts=counts, tree=model.tree, lineages=selection.dataset.lineages, provenance=provenance
-        ),
+        dataset=replace(ordered, provenance=provenance),
         plan=replace(plan, max_groups=most),
         sigma_is_estimated=False,
         division=division,
@@ -171,13 +168,23 @@ def _with_findings(inference: Inference) -> Inference:
 
 
 def _test_groups(hypotheses: tuple[Hypothesis, ...], comparisons: Comparisons) -> tuple[GroupTest, ...]:
-    columns, places = comparisons.columns, range(len(hypotheses))
+    columns = comparisons.columns
     if columns.are_relative and len(hypotheses) == 1:
         return ()
     abundance, prevalence = columns.shares.mean(axis=0).tolist(), np.sign(columns.shares).mean(axis=0).tolist()
-    findings = comparisons.coefficients(), comparisons.effects()
-    units, moves = map(columns.unit, places), map(columns.typical_move, places)
-    return tuple(map(GroupTest, hypotheses, *findings, units, abundance, prevalence, moves))
+    coefficients, effects = comparisons.coefficients(), comparisons.effects()
+    return tuple(
+        GroupTest(
+            group=hypothesis,
+            coefficient=coefficients[row],
+            effect=effects[row],
+            unit=columns.unit(row),
+            mean_abundance=abundance[row],
+            prevalence=prevalence[row],
+            typical_move=columns.typical_move(row),
+        )
+        for row, hypothesis in enumerate(hypotheses)
+    )
 
 
 def _test_pairs(

@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.arrays import Floats, Ints, label_numbers, positions
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.families.outcome import Outcome
 
@@ -30,12 +28,11 @@ class Truth:
     @property
     def group_numbers(self) -> Ints:
         """(p,) Each feature's group, numbered from 0."""
-        return np.unique(np.array(self.groups, dtype=object), return_inverse=True)[1].astype(np.int64)
+        return label_numbers(self.groups)
 
     def of(self, features: tuple[str, ...]) -> "Truth":
         """The truth about some of the features, in their order."""
-        place = {feature: column for column, feature in enumerate(self.features)}
-        columns = [place[feature] for feature in features]
+        columns = positions(features, self.features)
         coefficients = None if self.coefficients is None else self.coefficients[columns]
         return Truth(features, tuple(self.groups[column] for column in columns), coefficients, self.transform)
 

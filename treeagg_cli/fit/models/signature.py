@@ -67,8 +67,7 @@ def as_candidate(
     dataset: Dataset, transform: Transform, settings: Settings, x: Sparse, weights: Floats, kappa: float | None = None
 ) -> Candidate[PathPoint]:
     """The lasso on x, whose first columns are Z. With `kappa`, it has the background of `community` too."""
-    free = dataset.baseline_columns
-    free[:, 0] = settings.intercept or not dataset.outcome.has_intercept
+    free = dataset.unpenalised_columns(settings.intercept)
     regression = SharedRegression.of(Regression(x, free, dataset.outcome.loss(dataset.y), *lasso_basis(weights)))
 
     def make_path(part: Regression, tolerance: float) -> LambdaPath:
