@@ -9,6 +9,7 @@ import numpy as np
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.families.outcome import ranked
 from treeagg_cli.text.column import Column
+from treeagg_cli.text.levels import words_of
 
 _MOST_CODES = 12
 """A column of no more whole numbers than this may be codes, and is taken as levels."""
@@ -44,7 +45,7 @@ def screen_metadata(metadata: Mapping[str, Sequence[str]], categorical: Collecti
         if (~distinct.missing).sum() < 2:
             continue
         rows = np.fromiter(map(place.__getitem__, cells), np.int64, len(cells))
-        words = " ".join(re.findall(r"[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+        words = words_of(name)
         if _SUBJECT_NAME.fullmatch(words):
             subject_columns.add(name)
         values = distinct.values[~np.isnan(distinct.values)]

@@ -9,7 +9,7 @@ import numpy as np
 from treeagg_cli.arrays import Bools, Floats
 from treeagg_cli.errors import DataError, as_argument, counted, list_some
 from treeagg_cli.text.column import Column
-from treeagg_cli.text.levels import level_key, look_alikes
+from treeagg_cli.text.levels import level_key, look_alikes, words_of
 from treeagg_cli.text.missing import may_mean_missing
 from treeagg_cli.text.numbers import to_number
 from treeagg_cli.text.quantities import parse_quantity
@@ -93,7 +93,7 @@ def doubt_times(name: str, time: Floats) -> Iterator[str]:
         yield f"{name!r} runs from {low:.10g} to {high:.10g}, so it looks like {kinds[0]}, not durations. {fix}"
     elif set(time.tolist()) <= {0, 1, 2} and len(time) > 5:
         yield f"{name!r} has no time above {high:g}, so it looks like a status. Are --outcome and --event swapped?"
-    elif re.search(r"\b(age|date)\b", words := _words(name)) and not re.search(r"\b(to|since|from|until)\b", words):
+    elif re.search(r"\b(age|date)\b", words := words_of(name)) and not re.search(r"\b(to|since|from|until)\b", words):
         yield f"{name!r} is named like an age or a date, not a duration. {fix}"
 
 
@@ -129,7 +129,7 @@ def doubt_dropped(status: Column, kept: Bools, events: Collection[str], variable
 
 def _reversed_meaning(status: Column, events: set[str]) -> Iterator[str]:
     """Warn if the column has a name such as `censored` or `alive`, under which yes means that there was no event."""
-    words, levels = _words(status.name), status.levels()
+    words, levels = words_of(status.name), status.levels()
     is_yes_or_no = all(re.fullmatch(f"{_YES}|{_NO}", key) for key in levels)
     chosen, others = status.divide(events)
     if is_yes_or_no and chosen and others and _NAMED_FOR_CENSORING.search(words) and not _NAMED_FOR_EVENT.search(words):
@@ -164,11 +164,6 @@ def _censored_causes(status: Column, events: set[str]) -> Iterator[str]:
             " the hazard ratios are cause-specific: they hold among those who have had neither event. If it is the"
             f" event too, add it to --positive. --negative {as_argument(*others)} silences this."
         )
-
-
-def _words(name: str) -> str:
-    """Split a column's name into words in lower case: `isAlive_5y` becomes `is alive y`."""
-    return " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 def _place(column: Column, row: int) -> str:

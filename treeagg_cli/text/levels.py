@@ -35,6 +35,11 @@ def folded(level: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", level).casefold().split()).removesuffix(".")
 
 
+def words_of(name: str) -> str:
+    """Split a name into words in lower case: `isAlive_5y` becomes `is alive y`."""
+    return " ".join(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
 def level_key(level: str) -> str:
     """Return a key that is the same for texts that are equal once `folded`, or that spell the same number."""
     number = to_number(level)
