@@ -70,11 +70,14 @@ def distinct_names(labels: Labels, nodes: Sequence[int]) -> list[str]:
         called.setdefault(labels.names[node], []).append(node)
     names = {}
     for name, namesakes in called.items():
+        if len(namesakes) == 1:
+            names[namesakes[0]] = name
+            continue
         paths = [labels.lineages[node].split(";") for node in namesakes]
         uses = Counter(taxon for path in paths for taxon in set(path))
         for node, path in zip(namesakes, paths, strict=True):
             own = next((taxon for taxon in reversed(path) if taxon and uses[taxon] == 1), labels.ids[node])
-            names[node] = name if len(namesakes) == 1 else f"{name} ({own})"
+            names[node] = f"{name} ({own})"
     return [names[node] for node in nodes]
 
 
