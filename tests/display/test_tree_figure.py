@@ -1,6 +1,7 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ def tree_figure(model, size=(), **options):
     return draw(tree_chart(model), Page(*(72 * side for side in size)) if size else None, TreeOptions(**options))
 
 
+@cache
 def model_of(n_leaves, n_groups):
     return made_up_result(*taxonomy(n_leaves), n_groups=(n_groups,)).model
 
