@@ -4,24 +4,12 @@ import math
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from treeagg_cli.display.leading import named_share
 from treeagg_cli.errors import counted
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.model import Group, Model
 from treeagg_cli.text.printing import column_headings, number, ratio, shortened
 from treeagg_cli.tree.plain_names import Namer
-
-MARKED = "Significant after selection."
-PENALISED = "These effects are penalised and from the selection part of the data. The tested ones are in inference.tsv."
-
-
-def title(model: Model) -> str:
-    if no_signal(model):
-        return f"No clear signal was found for {model.outcome.predicted_name}"
-    effects = "penalised effects" if model.selection_only else "effects"
-    return f"{model.noun.capitalize()}s and their {effects} on {model.outcome.subject}"
 
 
 def no_signal(model: Model) -> str:
@@ -37,14 +25,6 @@ def no_signal(model: Model) -> str:
 
 def size(model: Model) -> str:
     return counted(len(model.point.nodes), "named clade" if model.is_nested else "group")
-
-
-def model_summary(model: Model) -> str:
-    """Give the numbers of features and of groups, for the start of a subtitle."""
-    features = counted(model.tree.n_leaves, "feature")
-    if model.is_nested:
-        return f"{model.name.capitalize()} of {features}, with {size(model)}"
-    return f"{features} in {size(model)}"
 
 
 def score_text(label: str, score: float, baseline_score: float, within_studies: bool = False) -> str:
@@ -64,15 +44,6 @@ def directions(outcome: Outcome) -> tuple[str, ...]:
         level = level_name(outcome, " or ".join(outcome.positive))
         return f"less in {level}", f"more in {level}"
     return f"more with lower {name}", f"more with higher {name}"
-
-
-def direction(model: Model, group: Group) -> str:
-    """Say which way one group goes. With several classes, name the class whose odds it raises most."""
-    if not group.importance:
-        return ""
-    if model.outcome.classes:
-        return f"more in {level_name(model.outcome, model.outcome.classes[int(np.argmax(group.class_slopes))])}"
-    return directions(model.outcome)[group.slope > 0]
 
 
 def level_name(outcome: Outcome, level: str) -> str:

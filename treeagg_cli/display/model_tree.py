@@ -9,6 +9,7 @@ import numpy as np
 from treeagg_cli.display import captions
 from treeagg_cli.display.charts import Mark, Swatch, TreeChart, Words
 from treeagg_cli.display.leading import Entry, contribution, named_share, shown_entries
+from treeagg_cli.errors import counted
 from treeagg_cli.model import Group, Model
 from treeagg_cli.palette import HIGHER, LOWER, MUTED, blend
 
@@ -22,16 +23,22 @@ def tree_chart(model: Model, subtitle: str = "", unsupported: Collection[int] = 
     if the model does not beat its baseline.
     """
     entries = shown_entries(model)
-    largest = max((_class_importances(model, entry.group).max(initial=0.0) for entry in entries), default=0.0)
-    marks = [_mark(model, entry, largest) for entry in entries]
-    for place, mark in enumerate(marks):
+    # How far each group moves each class's log-odds between samples. Without classes there are no columns.
+    slopes = np.reshape([entry.group.class_slopes for entry in entries], (len(entries), len(model.outcome.classes)))
+    importances = np.abs(slopes) * model.statistics.spread[[entry.group.node for entry in entries], None]
+    warning = captions.no_signal(model)
+    shades = np.zeros_like(importances) if warning else 0.55 * importances / (importances.max(initial=0.0) or 1)
+    marks = []
+    for entry, class_shades in zip(entries, shades.tolist(), strict=True):
+        mark = _mark(model, entry, class_shades)
         if mark.node in unsupported:
-            marks[place] = replace(mark, color=MUTED[0], is_unsupported=True)
-        elif captions.no_signal(model):
-            marks[place] = replace(mark, color=mark.color if mark.color in MUTED else MUTED[0])
-    subtitle = " · ".join(filter(None, [captions.model_summary(model), subtitle]))
+            mark = replace(mark, color=MUTED[0], is_unsupported=True)
+        elif warning and mark.color not in MUTED:
+            mark = replace(mark, color=MUTED[0])
+        marks.append(mark)
+    subtitle = " · ".join(filter(None, [_size_text(model), subtitle]))
     return TreeChart(
-        words=Words(captions.title(model), subtitle, " ".join(_notes(model, marks)), captions.no_signal(model)),
+        words=Words(_title(model), subtitle, " ".join(_notes(model, marks)), warning),
         namer=model.namer,
         marks=tuple(marks),
         noun=model.noun,
@@ -45,17 +52,34 @@ def tree_chart(model: Model, subtitle: str = "", unsupported: Collection[int] = 
     )
 
 
-def _class_importances(model: Model, group: Group) -> np.ndarray:
-    """Return how far the group moves each class's log-odds between samples, as (K,). Empty without classes."""
-    return np.abs(group.class_slopes) * model.statistics.spread[group.node]
+def _title(model: Model) -> str:
+    if captions.no_signal(model):
+        return f"No clear signal was found for {model.outcome.predicted_name}"
+    effects = "penalised effects" if model.selection_only else "effects"
+    return f"{model.noun.capitalize()}s and their {effects} on {model.outcome.subject}"
 
 
-def _mark(model: Model, entry: Entry, largest_importance: float) -> Mark:
+def _size_text(model: Model) -> str:
+    """Give the numbers of features and of groups, for the start of a subtitle."""
+    features = counted(model.tree.n_leaves, "feature")
+    if model.is_nested:
+        return f"{model.name.capitalize()} of {features}, with {captions.size(model)}"
+    return f"{features} in {captions.size(model)}"
+
+
+def _direction(model: Model, group: Group) -> str:
+    """Say which way one group goes. With several classes, name the class whose odds it raises most."""
+    if not group.importance:
+        return ""
+    if model.outcome.classes:
+        level = model.outcome.classes[int(np.argmax(group.class_slopes))]
+        return f"more in {captions.level_name(model.outcome, level)}"
+    return captions.directions(model.outcome)[group.slope > 0]
+
+
+def _mark(model: Model, entry: Entry, class_shades: list[float]) -> Mark:
     group = entry.group
     effect = group.slope * model.step(group)
-    depths = 0.55 * _class_importances(model, group) / (largest_importance or 1)
-    if captions.no_signal(model):
-        depths[:] = 0
     return Mark(
         node=group.node,
         rank=entry.rank,
@@ -64,10 +88,10 @@ def _mark(model: Model, entry: Entry, largest_importance: float) -> Mark:
         effect=min(max(effect, -_WIDEST_LOG_RATIO), _WIDEST_LOG_RATIO) if model.outcome.ratio else effect,
         effect_text=captions.effect_with_class(model, group, abbreviate=True),
         bar=contribution(group),
-        direction=captions.direction(model, group),
+        direction=_direction(model, group),
         class_effects=tuple(
-            Swatch(blend("#FFFFFF", HIGHER if slope > 0 else LOWER, depth), captions.effect_text(model, group, slope))
-            for slope, depth in zip(group.class_slopes, depths, strict=True)
+            Swatch(blend("#FFFFFF", HIGHER if slope > 0 else LOWER, shade), captions.effect_text(model, group, slope))
+            for slope, shade in zip(group.class_slopes, class_shades, strict=True)
         ),
         twins=captions.twins_text(model, group, 1) if group.twins else "",
         is_starred=group.id in model.significant,
@@ -87,9 +111,11 @@ def _notes(model: Model, marks: list[Mark]) -> Iterator[str]:
     if model.outcome.classes and not captions.no_signal(model):
         yield "Where each class has a column, a darker cell moves its odds more between samples."
     if model.selection_only:
-        yield captions.PENALISED
+        yield (
+            "These effects are penalised and from the selection part of the data. The tested ones are in inference.tsv."
+        )
     yield f"A {model.noun}'s contribution is how far it moves the prediction between samples (a standard deviation)."
     if model.groups and (share := named_share(model)) is not None:
         yield f"The named clades carry {share:.0%} of the fit."
     if any(mark.is_starred for mark in marks):
-        yield f"* {captions.MARKED}"
+        yield "* Significant after selection."

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from treeagg_cli.display.charts import Chart, HeatMap, PanelChart
-from treeagg_cli.display.leading import background_leaders
+from treeagg_cli.display.leading import background_leaders, named_share
 from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files, point_lines
 from treeagg_cli.export.files import Content
 from treeagg_cli.export.group_table import aggregated_lines
@@ -152,10 +152,10 @@ def _accuracy_summary(result: FitResult) -> dict[str, Any]:
 
 
 def _background_summary(model: Model) -> dict[str, Any]:
-    if not isinstance(model, CladeModel) or model.background is None:
+    if (share := named_share(model)) is None:
         return {}
     leaders = background_leaders(model)
     return {
-        "named_share": model.background.named_share,
+        "named_share": share,
         "background_leaders": [{"group": each.id, "name": each.name, "effect": each.effect} for each in leaders],
     }

@@ -93,7 +93,7 @@ def finding(result: FitResult) -> str:
         sentences += [f"The held-out {model.outcome.score_label} is {score(result)}.", optimism(result)]
     sentences.append(result.advice or depth_caveat(result))
     if not result.lacks_signal:
-        sentences += [overview(model), *_leading_sentences(result)]
+        sentences += [_size_sentence(model), *_leading_sentences(result)]
     return " ".join(filter(None, sentences))
 
 
@@ -118,16 +118,13 @@ def carrier_meaning(model: Model) -> str:
     )
 
 
-def overview(model: Model) -> str:
+def _size_sentence(model: Model) -> str:
     """One sentence on the size of the model."""
     features, share = counted(model.tree.n_leaves, "feature"), named_share(model)
     if not model.is_nested:
-        is_one = len(model.groups) == 1
-        return (
-            f"The model keeps its {features} in one group."
-            if is_one
-            else f"The {features} fall into {captions.size(model)}."
-        )
+        if len(model.groups) == 1:
+            return f"The model keeps its {features} in one group."
+        return f"The {features} fall into {captions.size(model)}."
     clades = counted(len(model.groups), "clade") if model.groups else "no clade"
     if share is None or not model.uses_features:
         return f"The {model.name} names {clades}."

@@ -55,10 +55,10 @@ def tested_tree_files(inference: Inference) -> dict[str, Content]:
     """`tree.nwk` and the iTOL files, with the `effect` and `coefficient` of `inference.tsv`."""
     model = inference.selection.model
     tests = [test for test in _single_rows(inference) if not math.isnan(test.effect.estimate)]
-    clades = [
-        Clade(group.node, group.id, group.name, _color_of(inference, test), group.effect, group.coefficient)
-        for test, group in ((test, test.as_tested) for test in tests)
-    ]
+    clades = []
+    for test in tests:
+        group, color = test.as_tested, _color_of(inference, test)
+        clades.append(Clade(group.node, group.id, group.name, color, group.effect, group.coefficient))
     return tree_files(model.tree, clades, model.noun, _legend(inference, tests))
 
 

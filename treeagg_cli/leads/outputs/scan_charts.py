@@ -70,7 +70,7 @@ def lead_marks(result: ScanResult, most: int | None = None) -> tuple[Mark, ...]:
                 # With several classes the colour gives the direction, since no one axis can.
                 bar=abs(log2_fold_change) if result.dataset.outcome.classes else log2_fold_change,
                 direction=wording.direction(result, lead.statistic, lead.side),
-                cells={"q": wording.q_value(lead.q_value)},
+                cells={"q": f"{lead.q_value:.2g}"},
                 twins=captions.twin_names(result.namer, lead.node, lead.twins, 2),
             )
         )

@@ -97,10 +97,6 @@ def with_interval(ratios: Floats) -> str:
     return value if np.isnan(ratios[1]) else f"{value} ({low} to {high})"
 
 
-def q_value(value: float) -> str:
-    return f"{value:.2g}"
-
-
 def agreement(lead: Lead) -> str:
     return f"{lead.n_studies_agreeing} of {lead.n_studies}"
 
