@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from treeagg_cli.dataset import InputFile
-from treeagg_cli.errors import DataError, UsageError, counted, list_some, suggest
+from treeagg_cli.errors import DataError, UsageError, counted, did_you_mean, list_some
 from treeagg_cli.io.folder_of_samples import read_folder
 from treeagg_cli.io.formats import (
     bar_plot,
@@ -134,10 +134,9 @@ def _format_named(name: str) -> TableFormat | None:
     by_name = {each.NAME: each for each in FORMATS}
     key = _OTHER_NAMES.get(name.lower(), name.lower())
     if key != "auto" and key not in by_name:
-        hint = suggest(name, by_name)
+        formats = ", ".join(["auto", *sorted(by_name)])
         raise UsageError(
-            f"--table-format {name!r} is unknown. {hint + ' ' if hint.startswith('Did') else ''}"
-            f"The formats are: auto, {', '.join(sorted(by_name))}."
+            f"--table-format {name!r} is unknown.{did_you_mean(name, by_name)} The formats are: {formats}."
         )
     return by_name.get(key)
 
@@ -165,14 +164,9 @@ def _check_kind(file: TableFile) -> None:
     if declared and not declared.startswith("FeatureTable"):
         raise DataError(f"{name} is a QIIME 2 {declared}. Give the FeatureTable first.")
     if declared and not declared.startswith(_ABUNDANCE_TYPES):
-        file.remarks.warnings.append(
-            f"{name} is a {declared}, so its values are not abundances. "
-            + (
-                "They are used as they are."
-                if file.signed
-                else "Give the FeatureTable[Frequency], or use --transform none."
-            )
-        )
+        advice = "Give the FeatureTable[Frequency], or use --transform none."
+        ending = "They are used as they are." if file.signed else advice
+        file.remarks.warnings.append(f"{name} is a {declared}, so its values are not abundances. {ending}")
 
 
 def _without_sums(table: Table, excluded: Collection[str], remarks: Remarks) -> Table:

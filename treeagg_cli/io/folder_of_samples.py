@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 from treeagg_cli.dataset import InputFile
 from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.formats.profiles import name_from_path
-from treeagg_cli.io.matching.ids import distinct_names, require_unique
+from treeagg_cli.io.matching.ids import require_unique, told_apart
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Table
@@ -118,7 +118,7 @@ def _join(folder: str, tables: Sequence[Table], samples: list[str]) -> Table:
         folder,
         f"folder of {counted(len(tables), 'file')} ({_kind(tables[0])})",
         samples,
-        distinct_names(*zip(*columns, strict=True)),
+        told_apart(*zip(*columns, strict=True)),
         csr_array(vstack(blocks)),
         _with_one_rank_each(lineages) if any(lineages) else None,
         {name: [cell for t in tables for cell in t.metadata.get(name, [""] * len(t.samples))] for name in variables},

@@ -175,22 +175,13 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     else:
         rows.append(("Depth", f"{low} to {high} a sample, median {middle}, total {total}"))
     absent = p - len(np.unique(study.counts.indices))
-    rows.append(
-        (
-            "Zeros",
-            f"{percent(1 - study.counts.nnz / (n * p))} of cells; all zero: "
-            f"{counted(int((depth == 0).sum()), 'sample')}, {counted(absent, 'feature')}",
-        )
+    all_zero = f"{counted(int((depth == 0).sum()), 'sample')}, {counted(absent, 'feature')}"
+    rows.append(("Zeros", f"{percent(1 - study.counts.nnz / (n * p))} of cells; all zero: {all_zero}"))
+    shape = (
+        f"{counted(len(tree.roots), 'root')}, {counted(int((tree.n_children > 1).sum()), 'branching clade')}, "
+        f"{counted(int(tree.depths.max()), 'level')} deep, at most {tree.n_children.max(initial=0):,} children a node"
     )
-    n_children = np.bincount(tree.parent + 1)[1:]
-    rows.append(
-        (
-            "Tree shape",
-            f"{counted(len(tree.roots), 'root')}, {counted(int((n_children > 1).sum()), 'branching clade')}, "
-            f"{counted(int(tree.depths.max()), 'level')} deep, "
-            f"at most {n_children.max(initial=0):,} children a node",
-        )
-    )
+    rows.append(("Tree shape", shape))
     fullest_first = sorted(set(study.lineages), key=lambda each: (-sum(bool(taxon.rank) for taxon in each), each))
     ranks = dict.fromkeys(taxon.rank for lineage in fullest_first for taxon in lineage)
     named = sum(map(bool, study.lineages))

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import TypeAlias
 
-import numpy as np
-
 from treeagg_cli.errors import DataError, counted
 from treeagg_cli.io.formats.newick import is_tree_text, parse_tree_text
 from treeagg_cli.io.formats.r_objects import as_newick, as_text_table, choose_object, read_part
@@ -59,7 +57,7 @@ def parse_phylogeny(text: str, name: str, semantic_type: str | None = None) -> P
         return Phylogeny(name, tree, "Unrooted" in semantic_type)
     if mark := _ROOTING.search(text):
         return Phylogeny(name, tree, mark[0].upper() != "[&R]")
-    n_children = np.bincount(tree.parent + 1, minlength=tree.n_nodes + 1)[1:]
+    n_children = tree.n_children
     is_resolved = (n_children == 2).sum() >= max(5, 0.9 * (n_children > 0).sum() - 1) and tree.lengths[0] >= 0
     return Phylogeny(name, tree, bool(is_resolved and n_children[-1] == 3))
 

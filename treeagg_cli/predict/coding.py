@@ -115,9 +115,8 @@ def observe(outcome: Outcome, new: NewSamples, scoring: Scoring, is_predicted: B
         is_other = levels.indicators(known).sum(axis=1) == 0
         if is_other.any() and not (scoring.positive or scoring.negative):
             _refuse_other_spelling(outcome, levels, is_other)
-        left_out[f"a level that the model does not have ({list_some(levels.take(is_other).levels().values())})"] = (
-            is_other
-        )
+        other_levels = list_some(levels.take(is_other).levels().values())
+        left_out[f"a level that the model does not have ({other_levels})"] = is_other
 
     rows, reasons = np.ones(len(new.samples), dtype=bool), []
     for reason, lost in left_out.items():

@@ -16,7 +16,7 @@ from treeagg_cli.predict.homes import ABOVE_ALL, Home, Homes
 from treeagg_cli.predict.known_taxa import Found, KnownTaxa
 from treeagg_cli.predict.predict_request import Match
 from treeagg_cli.predict.shared_ids import CheckedIds, check_ids
-from treeagg_cli.predict.table_taxonomy import Ancestry, are_taxa, model_lineages
+from treeagg_cli.predict.table_taxonomy import TableAncestry, are_taxa, model_lineages
 from treeagg_cli.predict.widening import widened
 from treeagg_cli.tree.lineage import RANKS, Lineage
 
@@ -51,7 +51,7 @@ class Matched:
         return self.leaves >= 0
 
 
-def match_features(model: Model, table: Table, ancestry: Ancestry, match: Match, remarks: Remarks) -> Matched:
+def match_features(model: Model, table: Table, ancestry: TableAncestry, match: Match, remarks: Remarks) -> Matched:
     """With `match` as `auto`, features are matched by id first, and the rest by lineage or by a phylogeny."""
     known, lineages = model_lineages(model), ancestry.lineages
     _require_lineages(table, ancestry, known, match, remarks)
@@ -144,7 +144,7 @@ def _columns(
 
 
 def _require_lineages(
-    table: Table, ancestry: Ancestry, known: Sequence[Lineage], match: Match, remarks: Remarks
+    table: Table, ancestry: TableAncestry, known: Sequence[Lineage], match: Match, remarks: Remarks
 ) -> None:
     if match == "lineage" and not any(ancestry.lineages):
         problem = f"--match lineage: nothing gives the lineages of the features of {table.name}. Add --taxonomy FILE."

@@ -57,7 +57,8 @@ class Homes:
         members = self._taxa.members.get(found.taxon, found.same_lineage)
         if not members:
             return None
-        is_new_taxon = all(feature in self._taken for feature in found.same_lineage)
+        candidates = [feature for feature in found.same_lineage if feature not in self._taken]
+        is_new_taxon = not candidates
         relatives = sorted(members if is_new_taxon else found.same_lineage)
         node = self._smallest_clade_with(relatives, 1.0)
         if node == ABOVE_ALL or not self._is_inside(node, found.taxon):
@@ -67,10 +68,7 @@ class Homes:
             # A genus with one species is a single node. If it is named as that species, another species must not join.
             while node != ABOVE_ALL and self._is_narrower(node, found.taxon):
                 node = self._parent[node]
-        candidates = (
-            [] if self._shares_ids else [feature for feature in found.same_lineage if feature not in self._taken]
-        )
-        return Home(node, relatives, is_new_taxon, candidates)
+        return Home(node, relatives, is_new_taxon, [] if self._shares_ids else candidates)
 
     def by_tips(self, tree: Tree, known_tips: Sequence[int], tips: Iterable[int]) -> list[Home | None]:
         """Each tip joins the clade of its nearest relatives in the model.
@@ -80,7 +78,7 @@ class Homes:
         features = np.array(known_tips)
         has_known = [*(tree.clade_sums(features >= 0) > 0).tolist(), False]
         nearest = [-1] * (tree.n_nodes + 1)
-        for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
+        for node, parent in tree.top_down():
             nearest[node] = node if has_known[node] and not tree.is_leaf[node] else nearest[parent]
         clades = [nearest[tip] for tip in tips]
         homes: dict[int, Home | None] = {-1: None}
@@ -97,7 +95,7 @@ class Homes:
         if by_lineage is None or by_tips is None:
             return by_lineage or by_tips
         outer, inner = by_lineage.node, by_tips.node
-        if inner == ABOVE_ALL or not (found.ends_there or not self._is_narrower(inner, found.taxon)):
+        if inner == ABOVE_ALL or (not found.ends_there and self._is_narrower(inner, found.taxon)):
             return by_lineage
         is_within = outer == ABOVE_ALL or (inner < outer and self._start[inner] >= self._start[outer])
         return by_tips if is_within else by_lineage

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats
+from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import NewSamples
 from treeagg_cli.errors import counted, list_some
 from treeagg_cli.io.remarks import Remarks
@@ -76,7 +76,8 @@ def _remark_on_lineages(
     )
     if model.is_nested:
         return
-    if outside := float(totals[(matched.columns >= 0) & ~_in_a_group(matched)].sum()):
+    is_in_no_group = matched.model.group_of_feature[matched.columns] < 0
+    if outside := float(totals[(matched.columns >= 0) & is_in_no_group].sum()):
         (remarks.warnings if outside > _MUCH else remarks.notes).append(
             f"{percent(outside)} of the abundance joined a clade that the model splits, and is in no one group."
             " `predict` gives it the mean coefficient of its relatives, and `aggregate` has no column for it."
@@ -86,10 +87,6 @@ def _remark_on_lineages(
             f"A sum of {model.transform.description} depends on how finely a group is divided into features, so the"
             " predictions may be shifted. --model signature and --transform proportion do not depend on that."
         )
-
-
-def _in_a_group(matched: Matched) -> Bools:
-    return np.asarray(matched.model.group_of_feature[matched.columns] >= 0)
 
 
 def _remark_on_samples(model: Model, new: NewSamples, overall: float, uses_lineages: bool, remarks: Remarks) -> None:

@@ -7,7 +7,22 @@ Three kinds of change need no row. A taxon that only moved is found by its name.
 (rectale, rectalis). And a species that kept its epithet follows its genus in `FORMER_GENERA`.
 """
 
-_SAME = """
+
+def _rows(text: str) -> list[list[str]]:
+    return [line.strip().split(", ") for line in text.strip().splitlines()]
+
+
+def _former_genera(text: str) -> dict[str, list[str]]:
+    """Each line has a former genus, and then the genera that were split from it."""
+    found: dict[str, list[str]] = {}
+    for line in text.strip().splitlines():
+        former, genera = line.strip().split(": ")
+        for genus in genera.split():
+            found.setdefault(genus, []).append(former)
+    return found
+
+
+SAME = _rows("""
     Firmicutes, Bacillota
     Proteobacteria, Pseudomonadota
     Actinobacteria, Actinobacteriota, Actinomycetota, Actinomycetia, Actinomycetes
@@ -66,15 +81,17 @@ _SAME = """
     Ruminococcus lactaris, Mediterraneibacter lactaris
     Ruminococcus obeum, Blautia obeum
     Ruminococcus torques, Mediterraneibacter torques
-"""
-_SAME_UNLESS_BOTH = """
+""")
+"""A class that once shared its phylum's name is in that phylum's row. The order in a lineage tells them apart."""
+SAME_UNLESS_BOTH = _rows("""
     Euryarchaeota, Methanobacteriota
     Desulfobacterota, Thermodesulfobacteriota
     Clostridiales, Eubacteriales
     Ruminococcaceae, Oscillospiraceae
     Escherichia, Escherichia-Shigella
-"""
-_SPLITS = """
+""")
+"""Some databases use both names, for two taxa."""
+FORMER_GENERA = _former_genera("""
     Lactobacillus: Acetilactobacillus Agrilactobacillus Amylolactobacillus Apilactobacillus Bombilactobacillus
     Lactobacillus: Companilactobacillus Dellaglioa Fructilactobacillus Furfurilactobacillus Holzapfelia
     Lactobacillus: Lacticaseibacillus Lactiplantibacillus Lapidilactobacillus Latilactobacillus Lentilactobacillus
@@ -100,29 +117,8 @@ _SPLITS = """
     Eubacterium_rectale_group: Agathobacter
     Eubacterium: Agathobacter Anaerobutyricum Holdemanella
     Ruminococcus: Mediterraneibacter
-"""
-"""A former genus, and the genera that were split from it. Of several former genera, the first is the closest."""
-
-
-def _rows(text: str) -> list[list[str]]:
-    return [line.strip().split(", ") for line in text.strip().splitlines()]
-
-
-def _former_genera(text: str) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for line in text.strip().splitlines():
-        former, genera = line.strip().split(": ")
-        for genus in genera.split():
-            found.setdefault(genus, []).append(former)
-    return found
-
-
-SAME = _rows(_SAME)
-"""A class that once shared its phylum's name is in that phylum's row. The order in a lineage tells them apart."""
-SAME_UNLESS_BOTH = _rows(_SAME_UNLESS_BOTH)
-"""Some databases use both names, for two taxa."""
-FORMER_GENERA = _former_genera(_SPLITS)
-"""Where a database that does not have a genus puts its members."""
+""")
+"""Where a database that does not have a genus puts its members. Of several former genera, the first is the closest."""
 MIXED_GENERA = ("Clostridium", "Eubacterium", "Ruminococcus")
 """Unrelated organisms share these names. So such a former genus counts only within one family, and an epithet in it
 is matched only by a row of `SAME`."""

@@ -26,7 +26,7 @@ _MOST_LABELS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Ancestry:
+class TableAncestry:
     """The lineages of a table's features, and their places in a phylogeny if there is one."""
 
     lineages: Sequence[Lineage]
@@ -38,7 +38,7 @@ class Ancestry:
     """The lineages were read from the features' ids, so they cannot confirm those."""
 
 
-def read_ancestry(table: Table, hierarchies: Mapping[str, TreeFile], match: Match, remarks: Remarks) -> Ancestry:
+def read_ancestry(table: Table, hierarchies: Mapping[str, TreeFile], match: Match, remarks: Remarks) -> TableAncestry:
     """Read the ancestry from `--tree` and `--taxonomy`, or else from the table itself."""
     given = with_taxdump_looked_up(hierarchies, table, remarks).values()
     phylogenies = [found for found in given if isinstance(found, Phylogeny)]
@@ -59,10 +59,10 @@ def read_ancestry(table: Table, hierarchies: Mapping[str, TreeFile], match: Matc
     if lineages and match != "auto" and any(isinstance(found, Phylogeny) for found in hierarchies.values()):
         remarks.warnings.append(f"{phylogenies[0].name} has no effect: only --match auto uses a tree's tips.")
     if not phylogenies or (lineages and match != "auto"):
-        return Ancestry(lineages or [()] * len(table.features), are_ids=are_ids)
+        return TableAncestry(lineages or [()] * len(table.features), are_ids=are_ids)
     tree = phylogenies[0].tree
     tips = [int(tree.leaves[tip]) if tip >= 0 else -1 for tip in _rows(table, tree.leaf_names, phylogenies[0], remarks)]
-    return Ancestry(lineages or _from_labels(tree, tips), tree, tips, are_ids)
+    return TableAncestry(lineages or _from_labels(tree, tips), tree, tips, are_ids)
 
 
 def model_lineages(model: Model) -> Sequence[Lineage]:
@@ -110,7 +110,7 @@ def _from_labels(tree: Tree, tips: Sequence[int]) -> list[Lineage]:
         return parse_lineages([tree.names[tip] if tip >= 0 else "" for tip in tips])
     by_node = [*lineages_from_labels(tree), ()]
     if not any(by_node):
-        for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
+        for node, parent in tree.top_down():
             is_named = not tree.is_leaf[node] and tree.names[node] not in ("", "root")
             own = (Taxon(tree.names[node], ""),) if is_named else ()
             by_node[node] = (*by_node[parent], *own)[-_MOST_LABELS:]

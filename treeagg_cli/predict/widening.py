@@ -119,10 +119,8 @@ def _expected_part(model: CladeModel, wide: Tree, counts: Sparse, homes: Sequenc
     amounts = proportions(counts) if model.transform.is_compositional else counts
     cells = columns, [number[home] for home in homes]
     by_home = amounts @ sparse.csr_array((np.ones(len(homes)), cells), shape=(wide.n_leaves, len(number)))
-    parts, total = (
-        _parts_of_lineages(model, list(number)),
-        np.zeros((counts.shape[0], *model.point.coefficients.shape[1:])),
-    )
+    parts = _parts_of_lineages(model, list(number))
+    total = np.zeros((counts.shape[0], *model.point.coefficients.shape[1:]))
     is_estimated = (parts.sum(axis=0) > 0) & (model.statistics.prevalence > 0)
     for transform, all_nodes, coefficients in model.clade_terms():
         nodes, coefficients = all_nodes[is_estimated[all_nodes]], coefficients[is_estimated[all_nodes]]

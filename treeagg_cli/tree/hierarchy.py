@@ -50,14 +50,11 @@ def build_hierarchy(
         weights = tree.sizes.astype(float) ** weight_power
     if not np.all((weights > 0) & np.isfinite(weights)):
         raise DataError(f"--weight-power {weight_power:g} overflows on this tree. Use a power nearer to 0.")
-    warnings = _override(weights, tree, synonyms, labels, named_weights or {}, filtered_names)
+    warnings = _override(weights, tree, synonyms, labels, named_weights, filtered_names) if named_weights else ()
     kept = weights > 0
     if not kept.all():
-        tree, weights, labels = (
-            tree.keep_nodes(kept),
-            weights[kept],
-            Labels(*(tuple(compress(each, kept)) for each in labels)),
-        )
+        tree, weights = tree.keep_nodes(kept), weights[kept]
+        labels = Labels(*(tuple(compress(each, kept)) for each in labels))
     return Hierarchy(tree, columns, labels, weights, warnings)
 
 
@@ -74,7 +71,7 @@ def group_nodes(tree: Tree, active: Bools) -> Ints:
 
 def _collapse(tree: Tree) -> tuple[Tree, list[list[str]]]:
     """Merge each chain of unary nodes. Also returns every merged node's labels, the most specific first."""
-    kept = np.bincount(tree.parent + 1, minlength=tree.n_nodes + 1)[1:] != 1
+    kept = tree.n_children != 1
     synonyms: list[list[str]] = []
     for name, is_kept, is_leaf in zip(tree.names, kept.tolist(), tree.is_leaf.tolist(), strict=True):
         # In postorder, a unary node directly follows its child.
@@ -95,7 +92,7 @@ def _override(
 ) -> tuple[str, ...]:
     """Set the `named_weights` in `weights`, and return a warning about any that have no effect."""
     nodes_called: dict[str, list[int]] = {}
-    for node in range(tree.n_nodes if named_weights else 0):
+    for node in range(tree.n_nodes):
         # A lineage stands for the highest node that has it.
         above = tree.parent[node]
         lineage = [] if above >= 0 and labels.lineages[above] == labels.lineages[node] else [labels.lineages[node]]

@@ -66,10 +66,9 @@ def follows(row: Sequence[str], scheme: Sequence[str]) -> bool:
 def _landmarks(row: Sequence[str]) -> list[tuple[str, int]]:
     """The rank and position of each name whose ending shows that it is an order or a family."""
     return [
-        (rank, position)
+        ("order" if name.endswith("ales") else "family", position)
         for position, name in enumerate(row)
         if name.endswith(("ales", "aceae")) and not is_placeholder(name)
-        for rank in ["order" if name.endswith("ales") else "family"]
     ]
 
 

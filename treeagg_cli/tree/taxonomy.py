@@ -149,7 +149,7 @@ def _taxon(cell: str, rank: str) -> Taxon | None:
 def lineages_from_labels(tree: Tree) -> list[Lineage]:
     """Each node's lineage from the rank-prefixed labels on its way to the root: `g__X`, or `f__X; g__Y`."""
     above: list[Lineage] = [()] * (tree.n_nodes + 1)
-    for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
+    for node, parent in tree.top_down():
         lineage = above[parent]
         if has_rank_prefix(tree.names[node]):
             for taxon in _lineage(split_lineage(tree.names[node]), (), _taxon):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,9 +47,13 @@ class Tree:
     def n_leaves(self) -> int:
         return len(self.leaves)
 
+    @property
+    def n_children(self) -> Ints:
+        return np.bincount(self.parent + 1, minlength=self.n_nodes + 1)[1:]
+
     @cached_property
     def is_leaf(self) -> Bools:
-        return np.bincount(self.parent + 1, minlength=self.n_nodes + 1)[1:] == 0
+        return self.n_children == 0
 
     @cached_property
     def leaves(self) -> Ints:
@@ -86,7 +90,7 @@ class Tree:
     def depths(self) -> Ints:
         """(nodes,) The number of branches between each node and its root."""
         depth = [0] * self.n_nodes + [-1]
-        for node, parent in reversed(list(enumerate(self.parent.tolist()))):
+        for node, parent in self.top_down():
             depth[node] = depth[parent] + 1
         return np.array(depth[:-1], dtype=np.int64)
 
@@ -97,6 +101,10 @@ class Tree:
     def overlap(self, one: int, other: int) -> bool:
         """Whether two nodes have any leaves in common."""
         return self.holds(one, other) or self.holds(other, one)
+
+    def top_down(self) -> Iterator[tuple[int, int]]:
+        """Each node and its parent, with every parent before its children."""
+        return reversed(list(enumerate(self.parent.tolist())))
 
     def clade_sums(self, leaf_values: ArrayLike) -> Floats:
         """(p,) to (nodes,): the sum over each node's leaves."""

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.profiles import name_from_path, sample_from_path
-from treeagg_cli.io.matching.ids import distinct_names, require_unique
+from treeagg_cli.io.matching.ids import require_unique, told_apart
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
@@ -93,7 +93,7 @@ def read(file: TableFile) -> Table:
         open_rows.append(row)
     taxids = [clade.taxid for clade in clades]
     ids = ["|".join(map(_label, path)) or clade.name for clade, path in zip(clades, paths, strict=True)]
-    ids = distinct_names(ids, taxids)
+    ids = told_apart(ids, taxids)
     require_unique(ids, name, "feature", lambda row: f"line {clades[row].line}")
     table = Table(
         name,

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.column_titles import TAXID, TAXON_NAME, find_column, is_annotation
 from treeagg_cli.io.formats.taxonomy_table import names_taxonomy, rank_columns
-from treeagg_cli.io.matching.ids import distinct_names, match_ids, shares_known
+from treeagg_cli.io.matching.ids import match_ids, shares_known, told_apart
 from treeagg_cli.io.raw.grid import Grid
 from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, is_row_counter, names_ids
 from treeagg_cli.io.request import SamplesIn
@@ -84,8 +84,8 @@ def row_labels(grid: Grid, id_column: int | None) -> list[str]:
             if len(set(labels)) == len(labels) and all(labels):
                 break
         return labels
-    if (taxids := find_column(grid.header, TAXID)) not in (None, id_column):
-        return distinct_names(labels, grid.column(taxids or 0))
+    if (taxids := find_column(grid.header, TAXID)) is not None and taxids != id_column:
+        return told_apart(labels, grid.column(taxids))
     return labels
 
 

@@ -19,7 +19,7 @@ from treeagg_cli.io.formats.metadata import with_decimal_points
 from treeagg_cli.io.formats.plain_table import annotated
 from treeagg_cli.io.formats.taxonomy_table import rank_columns
 from treeagg_cli.io.matching.column_names import spelled_as_in
-from treeagg_cli.io.matching.ids import distinct_names, require_unique, shares_known
+from treeagg_cli.io.matching.ids import require_unique, shares_known, told_apart
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, is_row_counter
 from treeagg_cli.io.table import Table
@@ -113,7 +113,7 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
         values.append(_value(cells[value], reader, file, line))
 
     ids = [_feature_id(key[: len(roles.feature)], header[roles.feature[0]]) for key in features]
-    ids = distinct_names(ids, [key[-1] for key in features]) if len(identity) > len(roles.feature) else ids
+    ids = told_apart(ids, [key[-1] for key in features]) if len(identity) > len(roles.feature) else ids
     require_unique(ids, name, "feature", lambda column: f"line {lines[columns.index(column)]}")
     counts = csr_array((values, (rows, columns)), shape=(len(samples), len(ids)))
     if counts.nnz < len(values):

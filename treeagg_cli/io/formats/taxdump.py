@@ -45,7 +45,7 @@ _PUNCTUATION = (string.punctuation + " ").encode()
 _ROWS_AT_ONCE = 200_000
 
 
-def name_key(name: str) -> bytes:
+def lookup_key(name: str) -> bytes:
     """Return a key that is the same for `[Ruminococcus] sp. 5` and `ruminococcus_sp_5`."""
     return _keys(name.encode(errors="replace"))
 
@@ -99,7 +99,7 @@ class Taxdump:
         return path[::-1]
 
     def named(self, keys: Collection[bytes]) -> dict[bytes, Named]:
-        """The taxa of each `name_key`."""
+        """The taxa of each `lookup_key`."""
         wanted = set(keys) - self._named.keys() - {b""}
         self._named.update({key: Named(set(), set()) for key in wanted})
         for block in self.blocks if wanted else ():

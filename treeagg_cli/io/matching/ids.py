@@ -203,7 +203,7 @@ def shares_known(candidates: Sequence[Sequence[str]], known: Sequence[Sequence[s
     ]
 
 
-def distinct_names(names: Sequence[str], taxids: Sequence[str]) -> list[str]:
+def told_apart(names: Sequence[str], taxids: Sequence[str]) -> list[str]:
     """Two taxa may share a name, and one may have none. Their taxids tell them apart: `Bacillus (55087)`."""
     uses = Counter(names)
     pairs = zip(names, taxids, strict=True)

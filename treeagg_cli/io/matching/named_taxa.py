@@ -16,7 +16,7 @@ from functools import cache
 from typing import NamedTuple
 
 from treeagg_cli.errors import DataError, counted, list_some
-from treeagg_cli.io.formats.taxdump import Named, Taxdump, name_key
+from treeagg_cli.io.formats.taxdump import Named, Taxdump, lookup_key
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.table import Table
@@ -163,7 +163,7 @@ def _by_taxid(dump: Taxdump, number: int) -> _Match | None:
 
 def _by_names(dump: Taxdump, names: Sequence[str]) -> tuple[list[_Match | None], list[int]]:
     """Each name's match, and the positions of the names that several taxa share."""
-    keys = [(name_key(name), name_key(first_taxon(name))) for name in names]
+    keys = [(lookup_key(name), lookup_key(first_taxon(name))) for name in names]
     named = dump.named({key for pair in keys for key in pair})
     candidates = [_candidates(named[own], named[genus]) for own, genus in keys]
 

@@ -105,7 +105,7 @@ def _clades_above(tree: Tree, features: Sequence[str], of_interest: Collection[s
     if not keys and ids.isdisjoint(tree.names[node] for node in np.flatnonzero(~tree.is_leaf).tolist()):
         return []
     above: list[Taxa] = [()] * (tree.n_nodes + 1)
-    for node, parent in reversed(list(enumerate(tree.parent.tolist()))):
+    for node, parent in tree.top_down():
         label = tree.names[node]
         named = [taxon for taxon in split_lineage(label) if taxon_key(taxon) in keys] if keys and label else []
         own = [label] if label in ids and label not in named else []

@@ -135,8 +135,8 @@ def _text_rows(worksheet: _Worksheet, name: str) -> Iterator[Row]:
     with reporting_damage(name, "workbook"):
         rows, widest = iter(worksheet.cells()), 0
         starting: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
-        for top, *extent in worksheet.merged():
-            starting[top + 1].append((extent[0], extent[1], extent[2]))
+        for top, bottom, left, right in worksheet.merged():
+            starting[top + 1].append((bottom, left, right))
         running: list[tuple[int, int, int, str]] = []
         for number in range(1, limits.LINES):
             with warnings.catch_warnings():
