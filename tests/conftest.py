@@ -1,9 +1,11 @@
 import json
 import os
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer
 
 from tests.result_folders import hostile_fit, sample_fit  # noqa: F401
 from treeagg_cli.cli import app
@@ -52,3 +54,12 @@ def sample_data():
 def compiled_solver():
     """Compile once, so that parallel workers share the result and no test sees the note about it."""
     use_every_kernel(start=int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quicker_commands():
+    """Spare the commands that run in this process two fixed costs. Those in processes of their own still pay them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,13 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MAIN_JOB = ("fit", "sample_data/otu.csv", "--tree", "sample_data/tax.nwk", "--outcome", "BMI")
+
+# It sends its arguments to the test on descriptor 3, and waits for the answer on descriptor 4.
+FORWARDING_TREEAGG = """
+exec 3>&1 4<&0 >/dev/null </dev/null
+treeagg() { { printf '%q ' "$@"; echo; } >&3; read -r <&4; cat stdout.txt; }
+"""
+BASH = ("bash", "-euo", "pipefail", "-c")
 
 
 def blocks(page, language):
@@ -31,14 +39,29 @@ def checkout(tmp_path, monkeypatch):
 
 
 def run_shell(script):
-    finished = subprocess.run(["bash", "-euo", "pipefail", "-c", script], capture_output=True, text=True)
+    finished = subprocess.run([*BASH, script], capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
 
 
+def run_shell_forwarding(script, run):
+    """Run the script in bash, but its `treeagg` commands in this process, which has loaded the libraries already."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*BASH, FORWARDING_TREEAGG + script], text=True, **pipes) as shell:
+        for line in shell.stdout:
+            finished = run(*shlex.split(line))
+            assert finished.code == 0, f"treeagg {line}{finished.stderr}"
+            Path("stdout.txt").write_text(finished.stdout, encoding="utf-8")
+            print("done", file=shell.stdin, flush=True)
+    assert shell.returncode == 0
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh") + blocks(page, "python")], ids=by_name)
-def test_examples_run(page, checkout, run):
-    assert run(*MAIN_JOB, "--no-plots").code == 0
-    run_shell("".join(blocks(page, "sh")))
+def test_examples_run(page, checkout, run, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")  # Worker processes would take longer to start than to work.
+    script = "".join(blocks(page, "sh"))
+    if "treeagg-out" in script:
+        assert run(*MAIN_JOB, "--no-plots").code == 0
+    run_shell_forwarding(script, run)
     (checkout / "examples.py").write_text("".join(blocks(page, "python")), encoding="utf-8")
     runpy.run_path("examples.py")
 

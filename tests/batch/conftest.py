@@ -5,6 +5,7 @@ import pytest
 from treeagg_cli.cli import app
 
 ODD_NAMES = ["-_2-Oxo acid", "a/b", "a b", "A_B", "../up", "summary.json", "=1+1", "é"]
+QUICK_TUNING = ("--n-lambda", 4, "--lambda-min-ratio", 0.03, "--folds", 3)
 
 
 @pytest.fixture(scope="session")
@@ -22,7 +23,7 @@ def outcomes_file(sample_data, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def commands(sample_data, outcomes_file):
-    inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "--no-plots", "--n-lambda", 12)
+    inputs = (sample_data / "otu.csv", "-t", sample_data / "tax.nwk", "--no-plots", *QUICK_TUNING)
     return {
         "fit": ("fit", *inputs, "--exclude", "BMI", "--outcomes", outcomes_file),
         "evaluate": ("evaluate", *inputs, "-y", "BMI", "--splits", 12, "--methods", "treeagg,lasso,baseline"),
