@@ -75,15 +75,14 @@ def arguments(folder, files):
 @pytest.mark.parametrize(("folder", "known"), SETS, ids=[folder for folder, _ in SETS])
 def test_each_set_gives_its_answer_and_fits(public_data, run, tmp_path, folder, known):
     files = arguments(public_data / "formats" / folder, known.files)
-    found = run("check", *files, "--json").json
-    assert (found["n_samples"], found["n_features"]) == known.size
-    assert found["total_abundance"] == pytest.approx(known.total, abs=0.01)
-    assert found["n_unmatched_features"] == known.unmatched
-    for outcome in known.outcomes:
-        short_path = ("--n-lambda", 3, "--lambda-min-ratio", 0.3, "--folds", 2, "--jobs", 1)
-        fit = run("fit", *files, "-y", outcome, *short_path, "-o", tmp_path, "--no-plots", "--json").json
-        assert fit["n_samples"] == known.size[0]
-        assert fit["gap"] <= 1e-7
+    quickly = ("--n-lambda", 3, "--lambda-min-ratio", 0.3, "--folds", 2, "--jobs", 1, "--no-plots")
+    fits = [run("fit", *files, "-y", outcome, *quickly, "-o", tmp_path, "--json").json for outcome in known.outcomes]
+    assert all(fit["gap"] <= 1e-7 for fit in fits)
+    # A fit's summary says what was read, so the files need not be read once more for `check`.
+    for found in fits or [run("check", *files, "--json").json]:
+        assert (found["n_samples"], found["n_features"]) == known.size
+        assert found["total_abundance"] == pytest.approx(known.total, abs=0.01)
+        assert found["n_unmatched_features"] == known.unmatched
 
 
 def test_wallen_lacks_four_bmis(public_data, run):

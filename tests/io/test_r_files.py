@@ -177,11 +177,6 @@ def test_a_random_study_reads_back_the_same(seed, tmp_path):
     assert found.categorical == {"arm"}
 
 
-def test_rdata_is_imported_only_for_an_r_file():
-    code = "import sys, treeagg_cli.io.study; sys.exit('rdata' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], cwd=FOLDER.parents[2]).returncode == 0
-
-
 def test_the_manuals_r_code_runs(tmp_path, sample_data, monkeypatch):
     has_phyloseq = "quit(status = !nzchar(system.file(package = 'phyloseq')))"
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", has_phyloseq]).returncode:
@@ -192,7 +187,11 @@ def test_the_manuals_r_code_runs(tmp_path, sample_data, monkeypatch):
     (tmp_path / "page.R").write_text(code + checks)
     shutil.copytree(sample_data, tmp_path / "sample_data")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
-    finished = subprocess.run(["Rscript", "page.R"], cwd=tmp_path, capture_output=True, text=True)
+    # Most of the time goes on loading phyloseq, which is quicker with room to grow and nothing compiled on the way.
+    monkeypatch.setenv("R_ENABLE_JIT", "0")
+    finished = subprocess.run(
+        ["Rscript", "--min-nsize=10M", "--min-vsize=512M", "page.R"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert finished.returncode == 0, finished.stderr
 
 

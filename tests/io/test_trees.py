@@ -207,13 +207,13 @@ def test_every_kind_of_tree_for_features(tmp_path):
             tree_for_features(not_a_tree, ["a", "b"])
 
 
-def test_ete3_is_loaded_cheaply_and_still_imports_afterwards():
+def test_the_readers_load_no_slow_library_and_ete3_still_imports_afterwards():
     script = """
 import sys
 import treeagg_cli.io.request
 assert "numpy" not in sys.modules
 import treeagg_cli.io.study
-assert not [name for name in sys.modules if "ete3" in name or name in ("numba", "pandas", "h5py", "openpyxl")]
+assert not [name for name in sys.modules if "ete3" in name or name in ("numba", "pandas", "h5py", "openpyxl", "rdata")]
 from treeagg_cli.tree.ete import parent_links
 assert list(parent_links("(0,1)2;")) == [(2, -1, False), (0, 2, True), (1, 2, True)]
 assert "scipy.stats" not in sys.modules
