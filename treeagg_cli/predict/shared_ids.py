@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from enum import Enum, auto
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from treeagg_cli.io.table import Table
 from treeagg_cli.model import Model
 from treeagg_cli.predict.known_taxa import Found, KnownTaxa
 from treeagg_cli.transforms import mean_proportions
+from treeagg_cli.tree.naming import common_start
 
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}|[0-9a-f]{32,}")
 _BELOW_PHYLUM = 3
@@ -83,7 +83,7 @@ def _relation(found: Found, leaf: int, taxa: KnownTaxa, near_passes: bool) -> _R
         return _Relation.UNKNOWN
     if leaf in found.same_lineage:
         return _Relation.SAME
-    n_shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(own, found.taxon, strict=False))))
+    n_shared = len(common_start([own, found.taxon]))
     if n_shared == len(own) or (found.ends_there and n_shared == len(found.taxon)):
         return _Relation.NESTED
     return _Relation.RECLASSIFIED if n_shared >= _BELOW_PHYLUM and near_passes else _Relation.CLASH

@@ -4,12 +4,13 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.tree import Tree
 
+_Item = TypeVar("_Item")
 _MOST_ANCESTORS = 10
 """A lineage made of a tree's labels keeps only the nearest ones, or a deep tree's would take quadratic space."""
 
@@ -86,7 +87,7 @@ def is_made_up(name: str) -> bool:
     return name == "all features" or re.search(r"clade: .* \+ [\d,]+ more$", name, re.S) is not None
 
 
-def common_start(lineages: Sequence[Lineage]) -> Lineage:
+def common_start(lineages: Sequence[tuple[_Item, ...]]) -> tuple[_Item, ...]:
     """Return the taxa that all these lineages begin with."""
     lowest, highest = min(lineages), max(lineages)
     depth = 0
@@ -139,7 +140,7 @@ def _lineage_texts(tree: Tree, synonyms: list[list[str]], shared: list[Lineage])
         text = {lineage: ";".join(taxon.name for taxon in lineage) for lineage in set(shared)}
         return tuple(text[lineage] for lineage in shared)
     paths: list[tuple[str, ...]] = [()] * (tree.n_nodes + 1)
-    for node, above in reversed(list(enumerate(tree.parent.tolist()))):
+    for node, above in tree.top_down():
         paths[node] = (*paths[above], *(name for name in reversed(synonyms[node]) if name != "root"))[-_MOST_ANCESTORS:]
     return tuple(";".join(path) for path in paths[:-1])
 

@@ -128,8 +128,10 @@ def _with_declared_ranks(found: Classified, columns: Mapping[str, Sequence[str]]
         next((columns[title] for title in columns if kind.fullmatch(title)), ()) for kind in (RANK, TAXON_NAME)
     )
     lineages, written = found
+    if not own and "rank_lineage" not in columns:
+        return lineages
     declared: dict[tuple[str, ...], str] = {}
-    for row, lineage in enumerate(lineages if own or "rank_lineage" in columns else ()):
+    for row, lineage in enumerate(lineages):
         names, ranks = tuple(taxon.name for taxon in lineage), {}
         if "rank_lineage" in columns:
             ranks = dict(zip(written[row], columns["rank_lineage"][row].split(";"), strict=False))
