@@ -23,7 +23,7 @@ from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.rarefying import rarefy_table
 from treeagg_cli.fit.screening import warn_of_confounding
 from treeagg_cli.infer.choices import InferenceSettings
-from treeagg_cli.infer.designs import refuse_matched_sets
+from treeagg_cli.infer.diagnostics import refuse_matched_sets
 from treeagg_cli.infer.procedure import infer
 from treeagg_cli.io.coding import make_dataset
 from treeagg_cli.io.remarks import Remarks

@@ -12,10 +12,9 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from treeagg_cli.evaluate.comparison import Comparison, compare
+from treeagg_cli.evaluate.comparison import Comparison, compare, read_score
 from treeagg_cli.evaluate.experiment import Experiment
 from treeagg_cli.evaluate.scoring import evaluate_split
-from treeagg_cli.evaluate.split_tasks import read_score
 from treeagg_cli.parallel import one_blas_thread
 
 Row = dict[str, Any]

@@ -10,7 +10,7 @@ from treeagg_cli.dataset import Covariate
 from treeagg_cli.errors import UsageError
 from treeagg_cli.infer import procedure
 from treeagg_cli.infer.choices import InferenceSettings
-from treeagg_cli.infer.designs import refuse_matched_sets
+from treeagg_cli.infer.diagnostics import refuse_matched_sets
 from treeagg_cli.infer.outputs.infer_methods import methods
 from treeagg_cli.settings import Settings
 from treeagg_cli.text import citations

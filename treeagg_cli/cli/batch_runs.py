@@ -70,10 +70,10 @@ def conclude_outcomes(journal: Journal, record: RunRecord, reporter: Reporter) -
 
 def conclude_evaluation(journal: Journal, record: RunRecord, plots: bool, reporter: Reporter) -> None:
     # These load the compiler, which `scan` does without.
+    from treeagg_cli.evaluate.comparison import compare_journal
     from treeagg_cli.evaluate.finding import provenance_of, verdict
     from treeagg_cli.evaluate.outputs.evaluate_files import write_evaluation
     from treeagg_cli.evaluate.outputs.evaluate_terminal import evaluation_overview
-    from treeagg_cli.evaluate.split_tasks import compare_journal
 
     comparison, folder = compare_journal(journal), journal.path.parent
     reporter.relay(provenance_of(comparison), verdict(comparison))

@@ -56,7 +56,7 @@ def evaluate(
     from treeagg_cli.cli.loading import load_dataset
     from treeagg_cli.evaluate.experiment import plan_experiment
     from treeagg_cli.evaluate.outputs.evaluate_files import evaluation_file_names
-    from treeagg_cli.evaluate.split_tasks import split_names, split_task
+    from treeagg_cli.evaluate.scoring import split_task
     from treeagg_cli.evaluate.truth_file import read_truth
     from treeagg_cli.export.folder import check_folder
     from treeagg_cli.export.summary import RunRecord
@@ -78,7 +78,8 @@ def evaluate(
         "transform_and_grid_of_methods": [(own.transform, own.lambda_min_ratio) for own in plan.methods.values()],
     }
     identity = run_identity(dataset.provenance, inputs, asdict(variables), asdict(settings), choices)
-    job = Job("evaluate", identity, split_names(plan.n_splits), {"run": description.to_plain(), "plots": run.plots})
+    tasks = [str(number) for number in range(1, plan.n_splits + 1)]
+    job = Job("evaluate", identity, tasks, {"run": description.to_plain(), "plots": run.plots})
     journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
     unit = "studies" if plan.studies else "splits"
     with record.timing("fit"):

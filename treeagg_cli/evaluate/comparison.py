@@ -3,12 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from treeagg_cli.batch.journal import Journal
 from treeagg_cli.errors import DataError, list_some, listed
 from treeagg_cli.evaluate.experiment import Description
 from treeagg_cli.evaluate.lineup import ORACLES
@@ -106,6 +107,23 @@ def compare(description: Description, scores: Iterable[SplitScore]) -> Compariso
         for method in description.methods
     )
     return Comparison(description, ordered, methods, tuple(_warnings(ordered, description)))
+
+
+def compare_journal(journal: Journal) -> Comparison:
+    """Summarise the splits that a journal holds."""
+    description = Description.from_plain(journal.job.description["run"])
+    return compare(description, (read_score(row, description) for rows in journal.results.values() for row in rows))
+
+
+def read_score(row: dict[str, Any], description: Description) -> SplitScore:
+    """Read a journal's row. The first release stored `auc`, or for R2 the loss of the training part's mean."""
+    if "score" in row:
+        return SplitScore(**row)
+    key, total = FAMILIES[description.family].score_key, row["total_loss"]
+    score = SplitScore(**{name: value for name, value in row.items() if name not in ("auc", "total_loss")})
+    if key in row:
+        return replace(score, score=row[key])
+    return replace(score, score=1.0 - score.loss / total, weight=total) if total and score.loss is not None else score
 
 
 def corrected_interval(differences: Sequence[float], test_to_train: float, n_subjects: int | None = None) -> Difference:

@@ -1,7 +1,7 @@
 """Tune every method on the training part of one split, and score it on the test part."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,11 @@ class _Predicted(NamedTuple):
     row: SplitScore
     predictor: Floats | None = None
     """The linear predictor for the test part, or None if the method failed."""
+
+
+def split_task(plan: Experiment, split: str) -> list[dict[str, Any]]:
+    """Score a split as a task of a journal, where the splits are named `1`, `2` and so on."""
+    return [asdict(score) for score in evaluate_split(plan, int(split) - 1)]
 
 
 def evaluate_split(plan: Experiment, index: int) -> list[SplitScore]:

@@ -13,8 +13,12 @@ from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.infer.choices import InferenceSettings
 from treeagg_cli.infer.contrasts import Comparisons
-from treeagg_cli.infer.designs import refuse_matched_sets, with_advice_on_pairs
-from treeagg_cli.infer.diagnostics import abnormal_shape, warnings_about_tests
+from treeagg_cli.infer.diagnostics import (
+    abnormal_shape,
+    refuse_matched_sets,
+    warnings_about_tests,
+    with_advice_on_pairs,
+)
 from treeagg_cli.infer.division import Division, add_noise, flip_labels, split_samples
 from treeagg_cli.infer.hypotheses import Hypothesis, choose_rows, default_max_groups
 from treeagg_cli.infer.inference import Contrast, GroupTest, Inference
