@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import numbers, read_tsv
 from treeagg_cli import __version__
+from treeagg_cli.outcomes.fit_plan import FitPlan
 
 COLUMNS = {
     "groups.tsv": "group name lineage n_features coefficient effect mean_abundance prevalence importance color",
@@ -197,3 +198,16 @@ def test_a_file_in_the_way_of_the_background_stops_the_run_before_any_reading(ru
     (tmp_path / "background.tsv").write_text("mine")
     finished = run("fit", "absent.csv", "-y", "BMI", "--model", model, "-o", tmp_path)
     assert (finished.code, "background.tsv" in finished.stderr) == (1, True)
+
+
+def test_the_data_are_built_once_and_their_notes_come_before_the_fit(fit, sample_data, monkeypatch):
+    built, build = [], FitPlan.dataset
+
+    def counting(plan, outcome):
+        built.append(outcome)
+        return build(plan, outcome)
+
+    monkeypatch.setattr(FitPlan, "dataset", counting)
+    finished = fit("--metadata", sample_data / "metadata.tsv", "--covariates", "Sex", "--folds", 1000)
+    assert (built, finished.code) == (["BMI"], 1)
+    assert finished.stderr.index("against the reference") < finished.stderr.index("Error: There are too few")
