@@ -49,15 +49,13 @@ class ScanTables:
 
     Examples
     --------
+    With no signal, the tables of leads are empty, and still have their columns. `scan` has an example with a signal.
+
     >>> import numpy as np, treeagg_cli
-    >>> counts = np.random.default_rng(0).negative_binomial(5, 0.05, size=(60, 30))
-    >>> lineages = [f"k__Bacteria;g__Genus{feature // 3}" for feature in range(30)]
-    >>> status = np.repeat(["control", "case"], 30)
-    >>> counts[status == "case", :3] *= 2
-    >>> found = treeagg_cli.scan(counts, status, tree=lineages)
-    >>> strongest = found.leads.loc[0, "group"]
-    >>> found.members.loc[found.members["group"] == strongest, "feature"].tolist()
-    ['x0', 'x1', 'x2']
+    >>> noise = np.random.default_rng(0).poisson(50, size=(20, 6))
+    >>> found = treeagg_cli.scan(noise, [0, 1] * 10, tree=["g__Blautia", "g__Dorea"] * 3)
+    >>> len(found.leads), "q_value" in found.leads.columns
+    (0, True)
     """
 
     leads: pd.DataFrame
@@ -141,6 +139,9 @@ def scan(
     >>> found = treeagg_cli.scan(counts, status, tree=lineages)
     >>> found.leads.loc[0, ["name", "direction"]].tolist()
     ['g__Genus0', 'more in case']
+    >>> strongest = found.leads.loc[0, "group"]
+    >>> found.members.loc[found.members["group"] == strongest, "feature"].tolist()
+    ['x0', 'x1', 'x2']
     """
     settings = ScanSettings(fdr, permutations, design, rarefy, min_prevalence, min_depth, seed)
     given = _Variables(table)

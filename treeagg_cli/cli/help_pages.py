@@ -39,23 +39,26 @@ def arguments_of(command: Any) -> list[HelpEntry]:
 
 def options_in(command: Any) -> list[HelpEntry]:
     rows, declared = [], inspect.signature(command.callback).parameters
-    for each in (each for each in command.params if each.param_type_name == "option"):
-        kind, option = get_args(declared[each.name].annotation)
-        default = declared[each.name].default
-        is_required = default is inspect.Parameter.empty
-        ending = " Required." if is_required else "" if default is None or kind is bool else f" Default: {default}."
-        rows.append(
-            HelpEntry(
-                option.rich_help_panel, tuple(each.opts), option.metavar or _placeholder(kind), option.help + ending
-            )
-        )
+    for each in command.params:
+        if each.param_type_name == "option":
+            kind, option = get_args(declared[each.name].annotation)
+            text = option.help + _default_sentence(kind, declared[each.name].default)
+            rows.append(HelpEntry(option.rich_help_panel, tuple(each.opts), option.metavar or _placeholder(kind), text))
     return sorted(rows, key=lambda row: _SHARED.index(row.panel) if row.panel in _SHARED else -1)
+
+
+def _default_sentence(kind: Any, default: object) -> str:
+    if default is inspect.Parameter.empty:
+        return " Required."
+    return "" if default is None or kind is bool else f" Default: {default}."
 
 
 def _placeholder(kind: Any) -> str:
     if get_origin(kind) is Literal:
         return "|".join(get_args(kind))
-    return _placeholder(get_args(kind)[0]) if get_args(kind) else {bool: "", int: "N", float: "X"}.get(kind, "TEXT")
+    if get_args(kind):  # An optional value, or a list.
+        return _placeholder(get_args(kind)[0])
+    return {bool: "", int: "N", float: "X"}.get(kind, "TEXT")
 
 
 def help_text(usage: str, description: str, rows: list[HelpEntry]) -> str:

@@ -23,21 +23,25 @@ _CONTROL = re.compile(
 
 def area_under_roc(y: Floats, scores: Floats) -> float:
     """The chance that a sample coded 1 outscores one coded 0, ties counting half. NaN with only one class."""
-    ones, zeros = scores[y == 1], np.sort(scores[y == 0])
+    ones, zeros = scores[y == 1], scores[y == 0]
     if not (len(ones) and len(zeros)):
         return float("nan")
-    beaten = np.searchsorted(zeros, ones, "left") + np.searchsorted(zeros, ones, "right")
-    return float(beaten.mean() / (2 * len(zeros)))
+    return float(_n_beaten(ones, zeros).mean() / len(zeros))
 
 
 def influence_on_area(y: Floats, scores: Floats, area: float) -> Floats:
     """(n,) DeLong's terms: the share of a sample's pairs that are ranked right, less `area`, over its class's size."""
     influence = np.zeros(len(y))
     for is_own, signed in ((y == 1, scores), (y == 0, -scores)):
-        own, others = signed[is_own], np.sort(signed[~is_own])
-        beaten = (np.searchsorted(others, own, "left") + np.searchsorted(others, own, "right")) / 2
-        influence[is_own] = (beaten / len(others) - area) / len(own)
+        own, others = signed[is_own], signed[~is_own]
+        influence[is_own] = (_n_beaten(own, others) / len(others) - area) / len(own)
     return influence
+
+
+def _n_beaten(scores: Floats, others: Floats) -> Floats:
+    """For each of `scores`, how many of `others` are lower, ties counting half."""
+    others = np.sort(others)
+    return (np.searchsorted(others, scores, "left") + np.searchsorted(others, scores, "right")) / 2
 
 
 class Binomial(Outcome):

@@ -55,7 +55,7 @@ class Validation:
 
     @property
     def within_studies(self) -> Floats:
-        """The held-out predictions that were scored. A result from an earlier release has only `out_of_fold`."""
+        """The held-out predictions that were scored. They are `out_of_fold` until `with_intervals` is called."""
         return self.out_of_fold if self.relevelled is None else self.relevelled
 
     @property
