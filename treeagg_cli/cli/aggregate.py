@@ -4,21 +4,18 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import FileOutOption, MatchOption, ModelArgument, option, with_options
-from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.cli.options import option
 from treeagg_cli.flags import RUNNING
-from treeagg_cli.io.request import Inputs
 
 _FORMAT_OF_EXTENSION = {".biom": "biom", ".json": "biom-json"}
 
 
-@with_options(inputs=options.table_options, reporter=options.quiet_options)
 def aggregate(
     *,
-    location: ModelArgument,
-    inputs: Inputs,
-    match: MatchOption = "auto",
-    out: FileOutOption = None,
+    location: options.ModelArgument,
+    inputs: options.TableOptions,
+    match: options.MatchOption = "auto",
+    out: options.FileOutOption = None,
     output_format: Annotated[
         Literal["tsv", "biom", "biom-json"] | None,
         option(RUNNING, "biom is HDF5. Default: by --out, biom for .biom, biom-json for .json, else tsv.", "--format"),
@@ -30,7 +27,7 @@ def aggregate(
     names: Annotated[
         bool, option(RUNNING, "Head the columns with the groups' names, not their ids.", "--names")
     ] = False,
-    reporter: Reporter,
+    reporter: options.QuietOptions,
 ) -> None:
     """Sum a table's features into a model's groups."""
     from treeagg_cli.cli.destinations import check_destination

@@ -17,7 +17,7 @@ import typer
 
 from treeagg_cli.cli import aggregate, check, compile, evaluate, fit, infer, merge, plot, predict, scan, simulate
 from treeagg_cli.cli.help_pages import Command, Commands
-from treeagg_cli.cli.options import DebugFlag, VersionFlag
+from treeagg_cli.cli.options import DebugFlag, VersionFlag, with_options
 from treeagg_cli.errors import TreeaggError, describe_error
 from treeagg_cli.text.printing import printable
 
@@ -34,7 +34,8 @@ for command in (
     scan.scan, fit.fit, check.check, infer.infer, evaluate.evaluate, predict.predict, aggregate.aggregate,
     plot.plot, simulate.simulate, merge.merge, compile.compile,
 ):  # fmt: skip
-    app.command(cls=Command, no_args_is_help=command not in (simulate.simulate, compile.compile))(command)
+    needs_arguments = command not in (simulate.simulate, compile.compile)
+    app.command(cls=Command, no_args_is_help=needs_arguments)(with_options(command))
 
 
 @app.callback()

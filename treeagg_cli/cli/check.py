@@ -4,10 +4,8 @@ from dataclasses import asdict, replace
 from typing import Annotated
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import ModelRequest, option, with_options
-from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.cli.options import option
 from treeagg_cli.flags import OUTCOME
-from treeagg_cli.io.request import Inputs
 from treeagg_cli.variables import Variables
 
 _NEXT = (
@@ -16,21 +14,15 @@ _NEXT = (
 )
 
 
-@with_options(
-    inputs=options.input_options,
-    variables=options.variable_options,
-    request=options.model_options,
-    reporter=options.reporter_options,
-)
 def check(
     *,
-    inputs: Inputs,
+    inputs: options.InputOptions,
     outcome: Annotated[
         str | None, option(OUTCOME, "The outcome's column.", "--outcome", "-y", metavar="COLUMN")
     ] = None,
     variables: Variables,
-    request: ModelRequest,
-    reporter: Reporter,
+    request: options.ModelOptions,
+    reporter: options.ReporterOptions,
 ) -> None:
     """Read and match the inputs, and say what was understood. The outcome and the tree are optional."""
     from treeagg_cli.cli.loading import load_study

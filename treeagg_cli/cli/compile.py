@@ -1,13 +1,10 @@
 """`treeagg compile`."""
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import with_options
-from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.errors import UsageError
 
 
-@with_options(reporter=options.reporter_options)
-def compile(*, reporter: Reporter) -> None:
+def compile(reporter: options.ReporterOptions) -> None:
     """Compile the solver for every kind of outcome now, so that no later run waits for it.
 
     Example: `TREEAGG_CACHE_DIR=/opt/treeagg treeagg compile`

@@ -6,26 +6,17 @@ from typing import Annotated
 
 from treeagg_cli.batch.shards import Shard
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import Distribution, ModelRequest, Run, option, with_options
+from treeagg_cli.cli.options import option
 from treeagg_cli.flags import split_commas
-from treeagg_cli.io.request import Inputs
 from treeagg_cli.variables import Variables
 
 _COMPARISON = "Comparison"
 
 
-@with_options(
-    inputs=options.input_options,
-    outcome=options.outcome_option,
-    variables=options.variable_options,
-    request=options.model_options,
-    run=options.run_options,
-    distribution=options.distribution_options,
-)
 def evaluate(
     *,
-    inputs: Inputs,
-    outcome: str,
+    inputs: options.InputOptions,
+    outcome: options.OneOutcomeOption,
     splits: Annotated[
         int, option(_COMPARISON, "Random splits into a training and a test part. Not with --study.", min=1)
     ] = 50,
@@ -43,9 +34,9 @@ def evaluate(
         str | None, option(_COMPARISON, "The true groups, from `simulate`. Adds oracles and recovery.", metavar="FILE")
     ] = None,
     variables: Variables,
-    request: ModelRequest,
-    run: Run,
-    distribution: Distribution,
+    request: options.ModelOptions,
+    run: options.RunOptions,
+    distribution: options.DistributionOptions,
 ) -> None:
     """Did the tree help? Compare the models' held-out accuracy with the lasso, ridge, RARE and a baseline.
 

@@ -3,31 +3,19 @@
 from dataclasses import asdict, replace
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import Distribution, ModelRequest, Outcomes, Run, with_options
 from treeagg_cli.errors import UsageError
-from treeagg_cli.io.request import Inputs
 from treeagg_cli.settings import Checks
 from treeagg_cli.variables import Variables
 
 
-@with_options(
-    inputs=options.input_options,
-    asked=options.outcomes_options,
-    variables=options.variable_options,
-    request=options.model_options,
-    checks=options.options_of(Checks),
-    run=options.run_options,
-    distribution=options.distribution_options,
-)
 def fit(
-    *,
-    inputs: Inputs,
-    asked: Outcomes,
+    inputs: options.InputOptions,
+    asked: options.OutcomeOptions,
     variables: Variables,
-    request: ModelRequest,
+    request: options.ModelOptions,
     checks: Checks,
-    run: Run,
-    distribution: Distribution,
+    run: options.RunOptions,
+    distribution: options.DistributionOptions,
 ) -> None:
     """What predicts the outcome, how well, and which taxa act alike? Fit a model, and cross-validate it.
 

@@ -3,22 +3,17 @@
 from dataclasses import replace
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import ModelRequest, Run, with_options
 from treeagg_cli.infer.choices import InferenceSettings
-from treeagg_cli.io.request import Inputs
 from treeagg_cli.variables import Variables
 
 
-@with_options(
-    inputs=options.input_options,
-    outcome=options.outcome_option,
-    variables=options.variable_options,
-    plan=options.options_of(InferenceSettings),
-    request=options.model_options,
-    run=options.run_options,
-)
 def infer(
-    inputs: Inputs, outcome: str, variables: Variables, plan: InferenceSettings, request: ModelRequest, run: Run
+    inputs: options.InputOptions,
+    outcome: options.OneOutcomeOption,
+    variables: Variables,
+    plan: InferenceSettings,
+    request: options.ModelOptions,
+    run: options.RunOptions,
 ) -> None:
     """Which clades add to the others? Test each selected clade with the rest held fixed.
 

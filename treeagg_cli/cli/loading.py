@@ -25,12 +25,10 @@ def load_study(
     provenance = replace(
         study.provenance, other_columns=(*(study.spellings.get(name, name) for name in columns), *inputs.exclude)
     )
-    if request.weights_file is not None:
-        weights, file = read_weights(request.weights_file)
-        settings, provenance = (
-            replace(settings, weights=weights),
-            replace(provenance, files=(*provenance.files, file)),
-        )
+    if request.weights is not None:
+        weights, file = read_weights(request.weights)
+        settings = replace(settings, weights=weights)
+        provenance = replace(provenance, files=(*provenance.files, file))
     reporter.relay(provenance)
     return replace(study, provenance=provenance), settings
 

@@ -6,11 +6,10 @@ from typing import Annotated
 import typer
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import Run, option, with_options
+from treeagg_cli.cli.options import option
 from treeagg_cli.flags import RUNNING
 
 
-@with_options(run=options.run_options)
 def merge(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="The result folders of the shards.")],
     *,
@@ -18,7 +17,7 @@ def merge(
         str | None,
         option(RUNNING, "Which run, if the folders hold several. Default: the latest.", "--run", metavar="ID"),
     ] = None,
-    run: Run,
+    run: options.RunOptions,
 ) -> None:
     """Join the shards of an array job into the result of one whole run.
 

@@ -1,14 +1,14 @@
 """Options that mean the same in every command, declared once.
 
-Each `*_options` function is a group: its parameters are the options, and it returns them as one object. `options_of`
-makes such a function from a dataclass. `with_options` gives a command those options and hands it the objects.
+Options come in groups. A command's parameter stands for a whole group if its type is a dataclass whose fields have a
+`Flag`, or is marked with `Group`, as `RunOptions` is. The command receives those options as one object.
 """
 
 import functools
 import inspect
 import operator
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
@@ -23,7 +23,6 @@ from treeagg_cli.io.request import TREE_FIELDS, Inputs
 from treeagg_cli.parallel import available_cores
 from treeagg_cli.predict.predict_request import Match
 from treeagg_cli.settings import Settings
-from treeagg_cli.variables import Variables
 from treeagg_cli.version import __version__
 
 Result = TypeVar("Result")
@@ -33,30 +32,42 @@ def option(panel: str, text: str, *names: str, metavar: str | None = None, **mor
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, **more)
 
 
-def with_options(**groups: Callable[..., Any]) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Replace each named parameter of a command by the parameters of its group."""
+@dataclass(frozen=True)
+class Group:
+    """The mark in `Annotated[Run, Group(build)]`. The parameters of `build` are options, or further groups."""
 
-    def decorate(command: Callable[..., Result]) -> Callable[..., Result]:
-        @functools.wraps(command)
-        def expanded(**given: Any) -> Result:
-            for name, group in groups.items():
-                given[name] = group(**{key: given.pop(key) for key in inspect.signature(group).parameters})
-            return command(**given)
+    build: Callable[..., Any]
 
-        parameters = [
-            each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-            for name, own in inspect.signature(command).parameters.items()
-            for each in (inspect.signature(groups[name]).parameters.values() if name in groups else [own])
-        ]
-        expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        expanded.__annotations__ = {each.name: each.annotation for each in parameters}
-        return expanded
 
-    return decorate
+def with_options(command: Callable[..., Result]) -> Callable[..., Result]:
+    """The command as Typer must see it: each parameter that stands for a group is replaced by that group's options."""
+    groups, parameters = {}, list[Parameter]()
+    for name, parameter in inspect.signature(command).parameters.items():
+        if build := _builder_of(parameter.annotation):
+            groups[name] = with_options(build)
+            parameters += inspect.signature(groups[name]).parameters.values()
+        else:
+            parameters.append(parameter.replace(kind=Parameter.KEYWORD_ONLY))
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> Result:
+        for name, group in groups.items():
+            given[name] = group(**{key: given.pop(key) for key in inspect.signature(group).parameters})
+        return command(**given)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
+
+
+def _builder_of(kind: Any) -> Callable[..., Any] | None:
+    if isinstance(kind, type) and is_dataclass(kind):
+        return options_of(kind)
+    return next((mark.build for mark in get_args(kind) if isinstance(mark, Group)), None)
 
 
 def options_of(request: type[Result], without: Collection[str] = ()) -> Callable[..., Result]:
-    """The group of options that a dataclass declares with `Flag`."""
+    """A function that builds a dataclass from the options that its fields declare with `Flag`."""
     hints, parameters = get_type_hints(request, include_extras=True), []
     readers: dict[str, Callable[[Any], Any]] = {}
     for field in fields(request):  # type: ignore[arg-type]
@@ -106,11 +117,10 @@ def _with_table(group: Callable[..., Inputs]) -> Callable[..., Inputs]:
     return group
 
 
-table_options, input_options = _with_table(options_of(Inputs, TREE_FIELDS)), _with_table(options_of(Inputs))
-variable_options = options_of(Variables)
+input_options = _with_table(options_of(Inputs))
 
 
-def outcome_option(
+def _one_outcome(
     outcome: Annotated[list[str], option(OUTCOME, "The outcome's column.", "--outcome", "-y", metavar="COLUMN")],
 ) -> str:
     if len(set(outcome)) > 1:
@@ -121,28 +131,25 @@ def outcome_option(
 @dataclass(frozen=True)
 class ModelRequest:
     settings: Settings
-    """They lack the weights, which `load_study` reads from `weights_file`."""
-    weights_file: str | None
+    """They lack the weights, which `load_study` reads from the file `weights`."""
+    weights: Annotated[str | None, option(MODEL, "Node names and their weights; 0 removes a node.", metavar="FILE")] = (
+        None
+    )
 
 
-@with_options(settings=options_of(Settings))
-def model_options(
-    settings: Settings,
-    weights: Annotated[
-        str | None, option(MODEL, "Node names and their weights; 0 removes a node.", metavar="FILE")
-    ] = None,
-) -> ModelRequest:
-    return ModelRequest(settings, weights)
-
-
-def quiet_options(quiet: QuietFlag = False, debug: DebugFlag = False, version: VersionFlag = False) -> Reporter:
+def _reporter(quiet: QuietFlag = False, debug: DebugFlag = False, version: VersionFlag = False) -> Reporter:
     """`--debug` is only declared here: the error handler in `app` looks for it among the arguments."""
     return Reporter(quiet)
 
 
-@with_options(reporter=quiet_options)
-def reporter_options(reporter: Reporter, as_json: JsonFlag = False) -> Reporter:
+QuietOptions = Annotated[Reporter, Group(_reporter)]
+
+
+def _reporter_with_json(reporter: QuietOptions, as_json: JsonFlag = False) -> Reporter:
     return replace(reporter, as_json=as_json)
+
+
+ReporterOptions = Annotated[Reporter, Group(_reporter_with_json)]
 
 
 def as_folder(out: Path) -> Path:
@@ -166,8 +173,7 @@ class Run:
         return "jobs" in self.typed
 
 
-@with_options(reporter=reporter_options)
-def run_options(
+def _run(
     *,
     context: typer.Context,
     out: Annotated[Path, option(RUNNING, "The result folder.", "--out", "-o", metavar="DIR")] = Path("treeagg-out"),
@@ -175,7 +181,7 @@ def run_options(
         int | None, option(RUNNING, "Cores to use. Default: those this job was given.", "--jobs", "-j", min=1)
     ] = None,
     no_plots: Annotated[bool, option(RUNNING, "Skip the figures and the report.", "--no-plots")] = False,
-    reporter: Reporter,
+    reporter: ReporterOptions,
 ) -> Run:
     sources = {name: context.get_parameter_source(name) for name in context.params}
     typed = frozenset(name for name, source in sources.items() if source and source.name != "DEFAULT")
@@ -189,7 +195,7 @@ class Distribution:
     scheduler: str | None
 
 
-def distribution_options(
+def _distribution(
     shard: Annotated[
         str | None,
         option(CLUSTER, "Do part I (from 1) of N of the outcomes or splits; `merge` joins them.", metavar="I/N"),
@@ -215,7 +221,7 @@ class Outcomes:
         return self if distribution.shard is None else replace(self, is_single=False)
 
 
-def outcomes_options(
+def _outcomes(
     outcome: Annotated[
         list[str] | None,
         option(OUTCOME, "The outcome's column. Repeat it for several.", "--outcome", "-y", metavar="COLUMN"),
@@ -231,3 +237,12 @@ def outcomes_options(
         )
     names = list(dict.fromkeys(outcome or []))
     return Outcomes(names, outcomes, is_single=len(names) == 1 and outcomes is None)
+
+
+InputOptions = Annotated[Inputs, Group(input_options)]
+TableOptions = Annotated[Inputs, Group(_with_table(options_of(Inputs, TREE_FIELDS)))]
+OneOutcomeOption = Annotated[str, Group(_one_outcome)]
+ModelOptions = Annotated[ModelRequest, Group(ModelRequest)]
+RunOptions = Annotated[Run, Group(_run)]
+DistributionOptions = Annotated[Distribution, Group(_distribution)]
+OutcomeOptions = Annotated[Outcomes, Group(_outcomes)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypeAlias, cast, get_args
 import typer
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import option, with_options
+from treeagg_cli.cli.options import option
 from treeagg_cli.cli.reporter import Reporter
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.flags import RUNNING
@@ -40,7 +40,6 @@ _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4}
 _MOST_PIXELS = 150_000_000
 
 
-@with_options(reporter=options.quiet_options)
 def plot(
     *,
     location: Annotated[str, typer.Argument(metavar="RESULT", help="A result folder, or a model.json.")],
@@ -86,7 +85,7 @@ def plot(
         float | None,
         option(TREE, "Draw the nearest point of a fit's path, not the chosen one.", "--lambda", metavar="X"),
     ] = None,
-    reporter: Reporter,
+    reporter: options.QuietOptions,
 ) -> None:
     """Draw any figure of a result again, at another size or in another format, without repeating the analysis.
 

@@ -4,20 +4,17 @@ from pathlib import Path
 from typing import Annotated
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import FileOutOption, MatchOption, ModelArgument, option, with_options
-from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.cli.options import option
 from treeagg_cli.errors import UsageError
 from treeagg_cli.flags import OUTCOME
-from treeagg_cli.io.request import Inputs
 from treeagg_cli.predict.predict_request import Scoring
 
 
-@with_options(inputs=options.table_options, scoring=options.options_of(Scoring), reporter=options.reporter_options)
 def predict(
     *,
-    location: ModelArgument,
-    inputs: Inputs,
-    match: MatchOption = "auto",
+    location: options.ModelArgument,
+    inputs: options.TableOptions,
+    match: options.MatchOption = "auto",
     scoring: Scoring,
     study: Annotated[
         str | None,
@@ -25,8 +22,8 @@ def predict(
             OUTCOME, "Each sample's cohort or batch. Default: the model's column, if it is there.", metavar="COLUMN"
         ),
     ] = None,
-    out: FileOutOption = None,
-    reporter: Reporter,
+    out: options.FileOutOption = None,
+    reporter: options.ReporterOptions,
 ) -> None:
     """Predict new samples, from the same study or another one, and with --outcome score the predictions.
 

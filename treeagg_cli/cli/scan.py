@@ -1,30 +1,21 @@
 """`treeagg scan`."""
 
 from dataclasses import asdict, replace
+from typing import Annotated
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import Distribution, ModelRequest, Outcomes, Run, with_options
-from treeagg_cli.io.request import Inputs
+from treeagg_cli.cli.options import Group, ModelRequest, options_of
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.variables import Variables
 
 
-@with_options(
-    inputs=options.input_options,
-    asked=options.outcomes_options,
-    variables=options.options_of(Variables, without=["fold_column"]),
-    settings=options.options_of(ScanSettings),
-    run=options.run_options,
-    distribution=options.distribution_options,
-)
 def scan(
-    *,
-    inputs: Inputs,
-    asked: Outcomes,
-    variables: Variables,
+    inputs: options.InputOptions,
+    asked: options.OutcomeOptions,
+    variables: Annotated[Variables, Group(options_of(Variables, without=["fold_column"]))],
     settings: ScanSettings,
-    run: Run,
-    distribution: Distribution,
+    run: options.RunOptions,
+    distribution: options.DistributionOptions,
 ) -> None:
     """Which clades go with the outcome? List them, each at its own rank, with a false discovery rate.
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 import typer
 
 from treeagg_cli.cli import options
-from treeagg_cli.cli.options import option, with_options
-from treeagg_cli.cli.reporter import Reporter
+from treeagg_cli.cli.options import Group, option
 from treeagg_cli.errors import UsageError
 from treeagg_cli.flags import RUNNING, split_commas
 from treeagg_cli.io.request import Inputs
@@ -49,7 +48,6 @@ _optional_inputs.__signature__ = inspect.Signature(  # type: ignore[attr-defined
 )
 
 
-@with_options(inputs=_optional_inputs, reporter=options.reporter_options)
 def simulate(
     *,
     context: typer.Context,
@@ -96,9 +94,9 @@ def simulate(
     random_signs: Annotated[
         bool, option(_PAPER, "Shuffle the groups' signs, which otherwise alternate.", "--random-signs")
     ] = False,
-    inputs: Inputs | None,
+    inputs: Annotated[Inputs | None, Group(_optional_inputs)],
     out: Annotated[Path, option(RUNNING, "The folder to write.", "--out", "-o", metavar="DIR")] = Path("treeagg-out"),
-    reporter: Reporter,
+    reporter: options.ReporterOptions,
 ) -> None:
     """Write a data set with known groups: a table, a tree, metadata and the truth.
 
