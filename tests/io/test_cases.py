@@ -8,7 +8,7 @@ from tests.io.views import said, shape, warned
 from treeagg_cli.io.coding import make_dataset
 from treeagg_cli.io.request import FILE_FIELDS, Inputs
 from treeagg_cli.io.study import read_study
-from treeagg_cli.tree.splitting import split_forest
+from treeagg_cli.tree.hierarchy import split_forest
 from treeagg_cli.variables import Variables
 
 CASES = Path(__file__).parent / "cases"

@@ -4,7 +4,7 @@ import pytest
 
 from tests.io.views import shape, warned
 from treeagg_cli.errors import DataError
-from treeagg_cli.tree.splitting import split_forest
+from treeagg_cli.tree.hierarchy import split_forest
 from treeagg_cli.tree.taxonomy import are_lineages, parse_lineages, tree_from_lineages
 
 TABLE = "sample,a,b,c\ns1,1,2,3\n"

@@ -11,7 +11,7 @@ from treeagg_cli.errors import DataError, UsageError, listed, suggest
 from treeagg_cli.evaluate.methods import taxon_numbers
 from treeagg_cli.fit.models import MODELS
 from treeagg_cli.settings import ModelChoice, Settings
-from treeagg_cli.tree.splitting import lineage_to
+from treeagg_cli.tree.lineage import lineage_to
 
 MODEL_METHODS: dict[str, ModelChoice] = {model: model for model in get_args(ModelChoice)}
 """The methods that are what `fit` gives with the `--model` of the same name."""

@@ -20,8 +20,7 @@ from treeagg_cli.solver.structure import Regression, Solution, lasso_basis
 from treeagg_cli.solver.unpenalised import fit_unpenalised, span_of
 from treeagg_cli.transforms import Transform, Transformed, membership
 from treeagg_cli.tree.hierarchy import Hierarchy
-from treeagg_cli.tree.lineage import RANKS, Lineage
-from treeagg_cli.tree.splitting import lineage_to
+from treeagg_cli.tree.lineage import RANKS, Lineage, lineage_to
 
 _MOST_CLR_CELLS = 100_000_000
 
@@ -123,7 +122,7 @@ def _rare(training: Training, transform: Transform) -> Candidate[LinearFit]:
         intercept, levels, covariates = np.split(solution.free, [1, 1 + len(tree.roots)])
         groups = np.empty(tree.n_leaves, dtype=np.int64)
         for node in (*tree.roots, *np.flatnonzero(solution.active)[::-1]):
-            groups[tree.leaf_start[node] : tree.leaf_stop[node]] = node
+            groups[tree.span(node)] = node
         coefficients = expansion @ solution.beta + np.repeat(levels, tree.sizes[tree.roots], axis=0)
         return LinearFit(transform, coefficients, intercept[0], covariates, groups, len(np.unique(groups)))
 

@@ -1,16 +1,16 @@
 """From the user's tree to the nodes that the penalty acts on: split, collapsed, named and weighted."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints
+from treeagg_cli.arrays import Bools, Floats, Ints, positions
 from treeagg_cli.errors import DataError, list_some, suggest
-from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.lineage import Lineage, lineage_to
 from treeagg_cli.tree.naming import Labels, label_nodes
-from treeagg_cli.tree.splitting import split_forest
 from treeagg_cli.tree.tree import Tree
 
 
@@ -40,10 +40,10 @@ def build_hierarchy(
 
     A weight for one of `filtered_names`, which a filter may have emptied, is not an error.
     """
-    place = {feature: column for column, feature in enumerate(tree.leaf_names)}
+    features = tree.leaf_names
     if split_at is not None:
         tree = split_forest(tree, lineages, split_at)
-    columns = np.array([place[feature] for feature in tree.leaf_names], dtype=np.int64)
+    columns = positions(tree.leaf_names, features)
     tree, synonyms = _collapse(tree)
     labels = label_nodes(tree, synonyms, [lineages[column] for column in columns], abundance[columns])
     with np.errstate(over="ignore"):
@@ -67,6 +67,54 @@ def group_nodes(tree: Tree, active: Bools) -> Ints:
     is_split[:-1][~tree.is_leaf] = active
     is_split[-1] = True
     return np.flatnonzero(~is_split[:-1] & is_split[tree.parent])
+
+
+def split_forest(tree: Tree, lineages: Sequence[Lineage], rank: str) -> Tree:
+    """One tree for each clade at `rank`, or for each child of the root when that is `top`. They are never merged.
+
+    On a phylogeny, the clades are the largest whose members all belong to one taxon. Sibling features that
+    are not classified to `rank` share a tree: apart, each would be an unpenalised column of its own.
+    """
+    if rank.casefold() == "top":
+        root_size = np.repeat(tree.sizes[tree.roots], np.diff(tree.roots, prepend=-1))
+        return tree.keep_nodes((tree.sizes < root_size) | tree.is_leaf)
+
+    # The taxon that all of a node's leaves share. It is () if none has that rank, and None if they differ.
+    taxon_of: list[Lineage | None] = []
+    for children, first_leaf in zip(tree.children, tree.leaf_start.tolist(), strict=True):
+        below = {taxon_of[child] for child in children} or {lineage_to(lineages[first_leaf], rank)}
+        taxon_of.append(below.pop() if len(below) == 1 else None)
+    if not any(taxon_of):
+        raise DataError(f"--split-at: no feature is classified to the rank {rank!r}. {_rank_hint(lineages, rank)}")
+
+    parents, names = tree.parent.tolist(), list(tree.names)
+    keep = [taxon is not None for taxon in taxon_of]
+    pool_under: dict[int, int] = {}
+    for node, above in enumerate(tree.parent.tolist()):
+        if above < 0 or keep[above]:
+            continue
+        if taxon_of[node] == () and above not in pool_under:
+            pool_under[above] = len(parents)
+            parents.append(-1)
+            names.append(f"unclassified {tree.names[above]}".strip())
+            keep.append(True)
+        parents[node] = pool_under[above] if taxon_of[node] == () else -1
+    position = np.append(np.cumsum(keep) - 1, -1)
+    kept = np.flatnonzero(keep)
+    lengths = np.append(tree.lengths, np.zeros(len(pool_under)))
+    return Tree.from_parents(position[np.array(parents)[kept]], [names[node] for node in kept], lengths[kept])
+
+
+def _rank_hint(lineages: Sequence[Lineage], rank: str) -> str:
+    ranks = Counter(taxon.rank for lineage in lineages for taxon in lineage)
+    if not ranks:
+        return "Add --taxonomy FILE, or use --split-at top."
+    if 2 * ranks[""] >= ranks.total():
+        return (
+            "The ranks are unknown: the lineages do not name them, and fit no known scheme. "
+            "Give a taxonomy with prefixes (p__) or one named column a rank, or use --split-at top."
+        )
+    return suggest(rank, ["top", *filter(None, ranks)])
 
 
 def _collapse(tree: Tree) -> tuple[Tree, list[list[str]]]:

@@ -17,3 +17,13 @@ class Taxon(NamedTuple):
 Lineage: TypeAlias = tuple[Taxon, ...]
 Taxa: TypeAlias = tuple[str, ...]
 """A lineage as a file writes it, placeholders and empty ranks too."""
+
+
+def lineage_to(lineage: Lineage, rank: str) -> Lineage:
+    """The lineage down to `rank`, or () if it does not name that rank. One of `TOP_RANKS` may stand for the other."""
+    wanted = rank.casefold()
+    for accepted in (wanted, *TOP_RANKS) if wanted in TOP_RANKS else (wanted,):
+        for depth, taxon in enumerate(lineage, start=1):
+            if taxon.rank == accepted:
+                return lineage[:depth]
+    return ()

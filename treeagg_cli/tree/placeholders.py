@@ -23,5 +23,5 @@ def is_placeholder(name: str) -> bool:
 
 def pads(name: str, ancestors: Iterable[str]) -> bool:
     """Whether a name only fills an unnamed rank, as PR2 does with an ancestor's name and X: `Dinophyceae_XX`."""
-    padded = _PADDED.fullmatch(name) if "_X" in name else None
+    padded = _PADDED.fullmatch(name)
     return padded is not None and padded[1] in ancestors

@@ -22,17 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats
+from treeagg_cli.tree import naming
 from treeagg_cli.tree.lineage import Lineage
-from treeagg_cli.tree.naming import (
-    Labels,
-    common_start,
-    is_hash_or_sequence,
-    is_made_up,
-    shared_lineages,
-    short_id,
-    spells_lineage,
-    taxon_sizes,
-)
 from treeagg_cli.tree.taxonomy import without_rank_prefix
 from treeagg_cli.tree.tree import Tree
 
@@ -110,7 +101,7 @@ class Namer:
     """Names the nodes of a tree from its features' lineages and abundances."""
 
     tree: Tree
-    labels: Labels
+    labels: naming.Labels
     lineages: Sequence[Lineage]
     """(p,) Each feature's lineage."""
     abundance: Floats
@@ -150,7 +141,7 @@ class Namer:
         """Whether the node is a feature, a whole taxon or a labelled clade."""
         label = self.labels.names[node]
         is_serial = not self.tree.is_leaf[node] and self._has_lineages and _SERIAL_LABEL.fullmatch(label) is not None
-        return not (is_made_up(label) or is_serial)
+        return not (naming.is_made_up(label) or is_serial)
 
     @cached_property
     def _has_lineages(self) -> bool:
@@ -158,20 +149,20 @@ class Namer:
 
     def members(self, node: int, most: int = 3, with_features: bool = True) -> list[Member]:
         """List a clade's most abundant genera, or its species if it has one genus, or else its features."""
-        span, total = self._span(node), self.abundance[self._span(node)].sum() or 1.0
-        if span.stop - span.start == 1:
+        if self.tree.sizes[node] == 1:
             return []
+        span = self.tree.span(node)
+        total = self.abundance[span].sum() or 1.0
         for rank in _LOW_RANKS[:2]:
             if len(amounts := self._amounts(node, rank)) > 1:
-                return [
-                    Member(_member_name(taxon, rank), amount / total) for taxon, amount in amounts.most_common(most)
-                ]
+                commonest = amounts.most_common(most)
+                return [Member(_member_name(taxon, rank), amount / total) for taxon, amount in commonest]
         leading = span.start + np.argsort(-self.abundance[span], kind="stable")[: most if with_features else 0]
         return [Member(self._feature_id(column), self.abundance[column] / total) for column in leading]
 
     def share(self, node: int) -> float:
         """Return the node's mean share of a sample."""
-        return float(self.abundance[self._span(node)].sum())
+        return float(self.abundance[self.tree.span(node)].sum())
 
     def features_of(self, taxon: Lineage) -> Bools:
         """(p,) Whether each feature is in the taxon."""
@@ -179,12 +170,12 @@ class Namer:
 
     @cached_property
     def _taxon_sizes(self) -> Counter[Lineage]:
-        return taxon_sizes(self.lineages)
+        return naming.taxon_sizes(self.lineages)
 
     @cached_property
     def shared(self) -> list[Lineage]:
         """(nodes,) The taxa that all of a node's features are in."""
-        return shared_lineages(self.tree, self.lineages)
+        return naming.shared_lineages(self.tree, self.lineages)
 
     @cached_property
     def _namesakes(self) -> Counter[tuple[str, str]]:
@@ -196,12 +187,9 @@ class Namer:
         """Whether a taxon's name occurs under several parents, as Clostridium does in several families."""
         return self._namesakes[plain_taxon(taxon), taxon[-1].rank] > 1 and not _repeats_parent(taxon)
 
-    def _span(self, node: int) -> slice:
-        return slice(int(self.tree.leaf_start[node]), int(self.tree.leaf_stop[node]))
-
     def _amounts(self, node: int, rank: str) -> Counter[Lineage]:
         """Sum the node's abundance by taxon of this rank. A feature without that rank counts for its last taxon."""
-        by_lineage, amounts, span = Counter[Lineage](), Counter[Lineage](), self._span(node)
+        by_lineage, amounts, span = Counter[Lineage](), Counter[Lineage](), self.tree.span(node)
         for lineage, amount in zip(self.lineages[span], self.abundance[span].tolist(), strict=True):
             by_lineage[lineage] += amount
         for lineage, amount in by_lineage.items():
@@ -211,9 +199,9 @@ class Namer:
 
     def _feature_id(self, column: int) -> str:
         feature, lineage = self.tree.leaf_names[column], self.lineages[column]
-        if spells_lineage(feature, lineage):
+        if naming.spells_lineage(feature, lineage):
             return "unclassified"
-        return f"#{feature}" if feature.isdigit() else plain_text(short_id(feature))
+        return f"#{feature}" if feature.isdigit() else plain_text(naming.short_id(feature))
 
     def _part(self, title: str, node: int, taxon: Lineage) -> Name:
         size, whole = int(self.tree.sizes[node]), self._taxon_sizes[taxon]
@@ -237,9 +225,8 @@ class Namer:
 
     def _feature_label(self, column: int) -> str:
         """Return a feature's id, or its variant number if the id would mean nothing to the reader of a figure."""
-        return (
-            f"variant {self._variant_numbers[column]}" if column in self._variant_numbers else self._feature_id(column)
-        )
+        number = self._variant_numbers.get(column)
+        return f"variant {number}" if number else self._feature_id(column)
 
     @cached_property
     def _variant_numbers(self) -> dict[int, int]:
@@ -249,35 +236,34 @@ class Namer:
         for column in np.argsort(-self.abundance, kind="stable").tolist():
             feature, lineage = self.tree.leaf_names[column], self.lineages[column]
             # Without a taxon, an accession number is the best name that there is.
-            if is_hash_or_sequence(feature) or (len(lineage) > 1 and _ACCESSION.fullmatch(feature)):
-                counts[taxa[self.lineages[column]]] += 1
-                numbers[column] = counts[taxa[self.lineages[column]]]
+            if naming.is_hash_or_sequence(feature) or (len(lineage) > 1 and _ACCESSION.fullmatch(feature)):
+                counts[taxa[lineage]] += 1
+                numbers[column] = counts[taxa[lineage]]
         return numbers
 
     def _neighbours(self, node: int) -> Lineage:
         """Return the taxon of a feature's closest relatives in a phylogeny, if that is more than a domain."""
         above = int(self.tree.parent[node])
-        if above < 0 or len(self.tree.children[above]) > 2 or self.has_own_name(above):
+        if above < 0 or len(self.tree.children[above]) > 2 or self.has_own_name(above) or self.tree.sizes[above] > 200:
             return ()
-        known = [lineage for lineage in self.lineages[self._span(above)][:200] if len(lineage) > 1]
-        shared = common_start(known) if known and self.tree.sizes[above] <= 200 else ()
+        known = [lineage for lineage in self.lineages[self.tree.span(above)] if len(lineage) > 1]
+        shared = naming.common_start(known) if known else ()
         return shared if len(shared) > 1 else ()
 
     def _clade_name(self, node: int, shared: Lineage) -> Name:
-        size = int(self.tree.sizes[node])
+        size, span = int(self.tree.sizes[node]), self.tree.span(node)
         amounts = self._amounts(node, "genus")
         # A taxon that is known to its genus names a clade better than a more abundant one that is not known at all.
         leader = max(amounts, key=lambda taxon: (len(taxon) > 1, amounts[taxon]))
         if len(shared) > 1 and len(leader) <= len(shared):
             return self._part(f"{plain_taxon(shared)} subclade", node, shared)
-        inside, detail = taxon_sizes(self.lineages[self._span(node)]), f"{size:,} features"
+        inside, detail = naming.taxon_sizes(self.lineages[span]), f"{size:,} features"
         usual = max((taxon for taxon, count in inside.items() if count >= _MOSTLY * size), key=len, default=())
         if len(usual) > 1:
             detail += f"{'' if usual == shared else ', mostly'} in {_taxon_phrase(usual)}"
         if len(leader) > 1:
             title = f"{plain_taxon(leader)}-led clade"
         else:
-            span = self._span(node)
             title = f"{self._feature_label(span.start + int(self.abundance[span].argmax()))}-led clade"
         return Name(title, detail, f"the {title} ({size:,} features)", part_of=leader)
 

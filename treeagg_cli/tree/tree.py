@@ -94,6 +94,10 @@ class Tree:
             depth[node] = depth[parent] + 1
         return np.array(depth[:-1], dtype=np.int64)
 
+    def span(self, node: int) -> slice:
+        """The columns of the leaves under a node."""
+        return slice(int(self.leaf_start[node]), int(self.leaf_stop[node]))
+
     def holds(self, outer: int, inner: int) -> bool:
         """Whether all the leaves under `inner` are under `outer`."""
         return bool(self.leaf_start[outer] <= self.leaf_start[inner] and self.leaf_stop[inner] <= self.leaf_stop[outer])
