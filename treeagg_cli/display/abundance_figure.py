@@ -35,7 +35,7 @@ def _by_class(chart: AbundanceChart, sheet: Sheet) -> Drawing:
     pitch, names = lane * len(levels) + above + 4, 2.0 if sheet.is_narrow else min(0.3 * sheet.room, 150)
     area = Area(sheet.left + names, top, sheet.right - (46 if sheet.is_narrow else 62), top + pitch * len(marks))
     scale = Scale.of_amounts(chart.values[:, : len(marks)], chart.are_shares, 4 if sheet.is_narrow else 7)
-    ticks = scale.across([value for value, _ in scale.ticks], area)
+    ticks = scale.across(list(scale.ticks), area)
 
     sheet.text(sheet.right, top - 5, "Present in", SMALL, SOFT_INK, align="right")
     for row, mark in enumerate(marks):

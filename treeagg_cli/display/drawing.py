@@ -104,8 +104,12 @@ class Drawing:
         if len(lines):
             self.items.append(Outlines([np.asarray(line, dtype=float) for line in lines], color, width, opacity))
 
-    def shapes(self, outlines: Sequence[ArrayLike], color: str, opacity: float = 1.0) -> None:
-        self.lines(outlines, color, 0.0, opacity)
+    def shapes(self, outlines: Sequence[ArrayLike], color: str) -> None:
+        self.lines(outlines, color, 0.0)
+
+    def band(self, x: Floats, one_edge: Floats, other_edge: Floats, color: str, opacity: float = 1.0) -> None:
+        """Fill the space between two curves."""
+        self.lines([np.column_stack([[*x, *x[::-1]], [*one_edge, *other_edge[::-1]]])], color, 0.0, opacity)
 
     def box(self, left: float, top: float, right: float, bottom: float, color: str) -> None:
         self.shapes([[(left, top), (right, top), (right, bottom), (left, bottom)]], color)

@@ -40,7 +40,7 @@ def forest_figure(chart: Forest, page: Page) -> Drawing:
         for x, heading in zip(right + np.cumsum(widths), chart.headings, strict=True):
             sheet.text(x, top - 6, heading, SMALL, SOFT_INK, align="right")
     area, scale = Area(left, top, right, edges[-1]), _scale(chart)
-    ticks, no_effect = scale.across([value for value, _ in scale.ticks], area), float(scale.across(0.0, area))
+    ticks, no_effect = scale.across(list(scale.ticks), area), float(scale.across(0.0, area))
 
     for place, row in enumerate(rows):
         start, end = edges[place : place + 2]

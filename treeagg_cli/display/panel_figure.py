@@ -75,7 +75,7 @@ def _draw_panel(drawing: Drawing, panel: Panel, whole: Area) -> None:
     for row, line in enumerate(reversed(label)):
         x = area.left - up.label_width - 7 - 9 * row
         drawing.text(x, area.top + area.height / 2, line, NORMAL, align="center", angle=90)
-    name_axis(drawing, Area(whole.left + indent, 0, area.right, 0), bottom + 13, panel.x.label, most_lines=1)
+    name_axis(drawing, area, bottom + 13, panel.x.label, most_lines=1)
     y = bottom + _AXIS
     for name, counts in zip(row_names, panel.counts, strict=True):
         drawing.text(whole.left, y + 4, name, SMALL, counts.color)
@@ -101,7 +101,7 @@ def _draw_series(drawing: Drawing, series: Series, across: Scale, up: Scale, are
         drawing.lines(list(points.reshape(-1, 2, 2)), color, _LINE_WIDTHS["dashed"])
     else:
         if len(low):
-            drawing.shapes([np.column_stack([[*x, *x[::-1]], [*low, *high[::-1]]])], color, opacity=0.14)
+            drawing.band(x, low, high, color, opacity=0.14)
         drawing.lines(_inside(np.column_stack([x, y]), area), color, _LINE_WIDTHS[series.style])
 
 

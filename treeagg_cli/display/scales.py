@@ -1,5 +1,6 @@
 """Axes for a `Drawing`, and a grid with a small panel for each marked clade."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -26,7 +27,8 @@ class Scale:
 
     low: float
     high: float
-    ticks: Sequence[tuple[float, str]]
+    ticks: dict[float, str]
+    """The label of each value that has a tick."""
     log_from: float | None = None
     """Where a log axis starts, after the place of zero. `low` and `high` are then logarithms."""
 
@@ -36,9 +38,8 @@ class Scale:
         room = margin * (high - low) if high > low else abs(high) / 2 or 0.5
         low, high = low - room, high + room
         ticks = MaxNLocator(n_ticks, steps=[1, 2, 5, 10], min_n_ticks=3 if n_ticks > 3 else 2).tick_values(low, high)
-        return cls(
-            low, high, [(tick, f"{tick:zg}") for tick in ticks if abs(2 * tick - low - high) <= 1.000001 * (high - low)]
-        )
+        inside = ticks[np.abs(2 * ticks - low - high) <= 1.000001 * (high - low)]
+        return cls(low, high, {tick: f"{tick:zg}" for tick in inside})
 
     @classmethod
     def of_amounts(cls, amounts: Floats, are_shares: bool, n_ticks: int) -> Self:
@@ -52,10 +53,10 @@ class Scale:
         if len(values) < 2:
             values = np.outer(values, [0.3, 1, 3]).ravel()
         shown = [value for value in values if low - 1e-9 <= np.log10(value) <= high]
-        ticks = [(value, f"{100 * value:g}%" if are_shares else f"{value:g}") for value in shown]
-        has_zeros = not amounts.all()
-        start = _ZERO_SLOT if has_zeros else 0.04
-        return cls(low, high + 0.03 * (high - low), [*ticks, (0.0, "0")] if has_zeros else ticks, log_from=start)
+        ticks = {value: f"{100 * value:g}%" if are_shares else f"{value:g}" for value in shown}
+        if has_zeros := not amounts.all():
+            ticks[0.0] = "0"
+        return cls(low, high + 0.03 * (high - low), ticks, log_from=_ZERO_SLOT if has_zeros else 0.04)
 
     @classmethod
     def of_axis(cls, axis: Axis, n_ticks: int) -> Self:
@@ -66,7 +67,7 @@ class Scale:
         low, high = sorted(np.log10([start, end]))
         steps = [1, 2, 5] if high - low < 1.5 else [1, 3] if high - low < 3.5 else [1]
         values = np.outer(10 ** np.arange(np.floor(low), high + 1), steps).ravel()
-        ticks = [(value, f"{value:g}") for value in values if low <= np.log10(value) <= high]
+        ticks = {value: f"{value:g}" for value in values if low <= np.log10(value) <= high}
         return cls(np.log10(start), np.log10(end), ticks, log_from=0.0)
 
     @classmethod
@@ -75,13 +76,13 @@ class Scale:
         plain = cls.linear(values)
         span = plain.high - plain.low
         if span < np.log(4):
-            ratios = [ratio for ratio, _ in cls.linear(np.exp([plain.low, plain.high]), n_ticks, margin=0).ticks]
-            return cls(plain.low, plain.high, [(np.log(ratio), f"{ratio:g}") for ratio in ratios if ratio > 0])
+            ratios = cls.linear(np.exp([plain.low, plain.high]), n_ticks, margin=0).ticks
+            return cls(plain.low, plain.high, {np.log(ratio): f"{ratio:g}" for ratio in ratios if ratio > 0})
         base = 2.0 if span < np.log(100) else 10.0
         step = np.log(base) * np.ceil(span / np.log(base) / (n_ticks + 1))
         logs = step * np.arange(np.ceil(plain.low / step), np.floor(plain.high / step) + 1)
-        texts = [f"{np.exp(log):g}" if abs(log) < 10 else f"1e{log / np.log(10):+.0f}" for log in logs]
-        return cls(plain.low, plain.high, list(zip(logs, texts, strict=True)))
+        ticks = {log: f"{np.exp(log):g}" if abs(log) < 10 else f"1e{log / np.log(10):+.0f}" for log in logs}
+        return cls(plain.low, plain.high, ticks)
 
     def __call__(self, values: ArrayLike) -> Floats:
         values = np.asarray(values, dtype=float)
@@ -98,23 +99,24 @@ class Scale:
 
     def draw_below(self, drawing: Drawing, area: Area) -> None:
         """Draw the axis under the area. A label that would touch the one before it is left out."""
-        places, y = self.across([value for value, _ in self.ticks], area), area.bottom
+        places, y = self.across(list(self.ticks), area), area.bottom
         drawing.lines([[(area.left, y), (area.right, y)], *([(x, y), (x, y + 2.5)] for x in places)], SOFT_INK, 0.6)
         # A wide label at either end moves inwards, to keep clear of the next panel.
-        texts = [text for _, text in self.ticks]
+        texts = list(self.ticks.values())
         overhang = np.array([text_width(text, SMALL) / 2 - 5 for text in texts])
         draw_apart(drawing, np.clip(places, area.left + overhang, area.right - overhang), y + 7.5, texts, SOFT_INK)
 
     @property
     def label_width(self) -> float:
         """The room that `draw_left` needs."""
-        return max((text_width(text, SMALL) for _, text in self.ticks), default=0.0) + 5
+        return max((text_width(text, SMALL) for text in self.ticks.values()), default=0.0) + 5
 
     def draw_left(self, drawing: Drawing, area: Area, has_labels: bool = True) -> None:
-        places, x = self.up([value for value, _ in self.ticks], area), area.left
+        places, x = self.up(list(self.ticks), area), area.left
         drawing.lines([[(x, area.top), (x, area.bottom)], *([(x, y), (x - 2.5, y)] for y in places)], SOFT_INK, 0.6)
-        for y, (_, text) in zip(places, self.ticks if has_labels else (), strict=False):
-            drawing.text(x - 4, y, text, SMALL, SOFT_INK, align="right")
+        if has_labels:
+            for y, text in zip(places, self.ticks.values(), strict=True):
+                drawing.text(x - 4, y, text, SMALL, SOFT_INK, align="right")
 
 
 def draw_apart(drawing: Drawing, places: Floats, y: float, texts: Sequence[str], color: str) -> None:
@@ -145,7 +147,7 @@ class PanelGrid:
         self._sheet, self._marks, self._left = sheet, marks, sheet.left + left
         self._columns = int(np.clip((sheet.right - self._left) // 70, 1, min(len(marks), 4)))
         self._width = min((sheet.right - self._left + _PANEL_GAP / 2) / self._columns, 200)
-        n_rows, around = -(-len(marks) // self._columns), _PANEL_HEADING + _PANEL_FOOT
+        n_rows, around = math.ceil(len(marks) / self._columns), _PANEL_HEADING + _PANEL_FOOT
         height = sheet.body_height(n_rows * natural_height, n_rows * least_height, n_rows * around + 18)
         self._pitch = height / n_rows + around
         self._bottom = sheet.top + self._pitch * n_rows

@@ -1,7 +1,7 @@
 """Fit a tree, its labels and its key into a given area, as a circle or as a rectangle."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,17 +9,8 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.display.charts import Mark
 from treeagg_cli.display.drawing import Area, Drawing, text_width, wrapped
 from treeagg_cli.display.sheet import BADGE, SMALL, SMALLEST, draw_badge
-from treeagg_cli.display.tree_figure import callouts
+from treeagg_cli.display.tree_figure import callouts, key
 from treeagg_cli.display.tree_figure.body import STRIP, Scene, TreeBody
-from treeagg_cli.display.tree_figure.key import (
-    HEADING,
-    SHORT_ROW,
-    TALL_ROW,
-    draw_key,
-    key_has_bars,
-    key_height,
-    key_width,
-)
 from treeagg_cli.display.tree_figure.landmarks import BAND, draw_landmarks
 from treeagg_cli.display.tree_figure.positions import emphasised_widths, lay_out, spread_out
 from treeagg_cli.display.tree_figure.shapes import Circular, Rectangular, Shape
@@ -57,11 +48,11 @@ class Arrangement:
     is_distorted: bool = False
 
     def draw_circular(self, area: Area, marks: Sequence[Mark]) -> None:
-        disc, key = self._share_out(area, marks)
+        disc, key_area = self._share_out(area, marks)
         disc, legend = self._with_legend(disc)
         shape = Circular(disc.left + disc.width / 2, disc.top + disc.height / 2)
         rim = min(disc.width, disc.height) / 2 - (callouts.CLEARANCE if marks else 0)
-        pitch = self._keep_what_fits(marks[: int(1 / callouts.badge_gap(shape, rim))], key.height)
+        pitch = self._keep_what_fits(marks[: int(1 / callouts.badge_gap(shape, rim))], key_area.height)
 
         named_rim = min(rim, disc.width / 2 - callouts.CLEARANCE - callouts.names_room(self.labelled))
         has_names = bool(self.labelled) and named_rim >= _LEAST_NAMED_RIM
@@ -76,9 +67,9 @@ class Arrangement:
         else:
             callouts.draw_numbers(self.drawing, shape, rim, self.labelled, middles)
 
-        top = key.top + max(key.height - HEADING - pitch * len(self.labelled), 0) / 2
-        rows = top + HEADING + pitch * (np.arange(len(self.labelled)) + 0.5)
-        draw_key(self.drawing, self.scene.chart, self.labelled, rows, Area(key.left, top, key.right, key.bottom), pitch)
+        top = key_area.top + max(key_area.height - key.HEADING - pitch * len(self.labelled), 0) / 2
+        rows = top + key.HEADING + pitch * (np.arange(len(self.labelled)) + 0.5)
+        key.draw(self.drawing, self.scene.chart, self.labelled, rows, replace(key_area, top=top), pitch)
 
     def draw_rectangular(self, area: Area, marks: Sequence[Mark]) -> None:
         if area.width < LEAST_FOR_KEY_BESIDE:
@@ -90,44 +81,41 @@ class Arrangement:
         most = 0.58 * area.width
         if area.height >= _LEADING * SMALLEST * self.scene.tree.n_leaves:
             most = float(np.clip(area.width - LEAST_FOR_KEY_BESIDE, 0.44 * area.width, most))
-        key_left = area.right - min(key_width(self.scene.chart, marks), most) if marks else area.right
+        key_left = area.right - min(key.full_width(self.scene.chart, marks), most) if marks else area.right
         edge = key_left - min(0.05 * area.width, 36) if marks else key_left
-        shape = Rectangular(area.left, area.top + HEADING, area.height - HEADING)
+        shape = Rectangular(area.left, area.top + key.HEADING, area.height - key.HEADING)
         body = self._draw_rectangle(shape, edge, legend, area.right - key_left)
 
         wanted = shape.top + shape.height * self._middles(body)
         rows = spread_out(wanted, pitch, shape.top + pitch / 2, area.bottom - pitch / 2)
+        # A ribbon leads from each mark's leaves to its row of the key.
         along = np.linspace(0, 1, 20)
         x, eased = edge + (key_left + BADGE - edge) * along, along**2 * (3 - 2 * along)
         for mark, middle, row in sorted(zip(self.labelled, wanted, rows, strict=True), key=lambda each: -each[0].node):
             half = shape.height * (body.layout.stop - body.layout.start)[mark.node] / 2
             centre, spread = middle + (row - middle) * eased, half + (min(half, 3) - half) * eased
-            outline = np.concatenate(
-                [np.column_stack([x, centre - spread]), np.column_stack([x, centre + spread])[::-1]]
-            )
-            self.drawing.shapes([outline], blend(mark.color, "#FFFFFF", 0.7))
-        key = Area(key_left, area.top, area.right, area.bottom)
-        draw_key(self.drawing, self.scene.chart, self.labelled, rows, key, pitch)
+            self.drawing.band(x, centre - spread, centre + spread, blend(mark.color, "#FFFFFF", 0.7))
+        key.draw(self.drawing, self.scene.chart, self.labelled, rows, replace(area, left=key_left), pitch)
 
     def _draw_above_key(self, area: Area, marks: Sequence[Mark]) -> None:
         """Draw a rectangular tree for a narrow page, with numbers at its edge and the key below."""
-        key = Area(area.left, area.bottom - min(key_height(marks), 0.5 * area.height), area.right, area.bottom)
-        upper, legend = self._with_legend(Area(area.left, area.top, area.right, key.top - 4))
+        key_area = replace(area, top=area.bottom - min(key.full_height(marks), 0.5 * area.height))
+        upper, legend = self._with_legend(replace(area, bottom=key_area.top - 4))
         shape, gap = Rectangular(area.left, upper.top + 10, upper.height - 10), 2 * BADGE + 1
-        pitch = self._keep_what_fits(marks[: int(shape.height / gap)], key.height)
+        pitch = self._keep_what_fits(marks[: int(shape.height / gap)], key_area.height)
         edge, x = area.right - callouts.CLEARANCE - 4, area.right - BADGE
-        wanted = shape.top + shape.height * self._middles(self._draw_rectangle(shape, edge, legend, key.width))
+        wanted = shape.top + shape.height * self._middles(self._draw_rectangle(shape, edge, legend, area.width))
         places = spread_out(wanted, gap, shape.top + BADGE, upper.bottom - BADGE)
         for mark, middle, y in zip(self.labelled, wanted, places, strict=True):
             self.drawing.lines([[(edge, middle), (edge + 2, middle), (x - BADGE - 1, y), (x, y)]], mark.color, 0.7)
             draw_badge(self.drawing, x, y, mark)
-        rows = key.top + HEADING + pitch * (np.arange(len(self.labelled)) + 0.5)
-        draw_key(self.drawing, self.scene.chart, self.labelled, rows, key, pitch)
+        rows = key_area.top + key.HEADING + pitch * (np.arange(len(self.labelled)) + 0.5)
+        key.draw(self.drawing, self.scene.chart, self.labelled, rows, key_area, pitch)
 
     def _draw_rectangle(self, shape: Rectangular, edge: float, legend: Area, key_room: float) -> TreeBody:
         """Draw a rectangular tree. It has bars at its leaves, unless the key already has a bar for every mark."""
         is_all_labelled = len(self.labelled) == len(self.scene.marks)
-        are_bars_in_key = is_all_labelled and key_has_bars(self.scene.chart, self.labelled, key_room)
+        are_bars_in_key = is_all_labelled and key.has_bars(self.scene.chart, self.labelled, key_room)
         has_track = self.scene.limit > 0 and not are_bars_in_key
         track = min(0.2 * (edge - shape.left), 60) if has_track else 0.0
         if has_track:
@@ -139,24 +127,24 @@ class Arrangement:
         """Divide the area between the circle and the key: side by side on a wide page, and otherwise stacked."""
         if not marks:
             return area, area
-        is_too_long_for_below = len(marks) * SHORT_ROW > 0.5 * area.height and area.width > 0.7 * area.height
+        is_too_long_for_below = len(marks) * key.SHORT_ROW > 0.5 * area.height and area.width > 0.7 * area.height
         if area.width >= LEAST_FOR_KEY_BESIDE and (area.width > 1.35 * area.height or is_too_long_for_below):
-            middle = area.right - min(key_width(self.scene.chart, marks), 0.5 * area.width)
-            return Area(area.left, area.top, middle - 12, area.bottom), Area(middle, area.top, area.right, area.bottom)
+            middle = area.right - min(key.full_width(self.scene.chart, marks), 0.5 * area.width)
+            return replace(area, right=middle - 12), replace(area, left=middle)
         spare = area.height - circle_size(area.width, marks) - legend_height(self.scene, area.width) - 6
-        middle = area.bottom - min(key_height(marks), max(0.42 * area.height, spare))
-        return Area(area.left, area.top, area.right, middle - 6), Area(area.left, middle, area.right, area.bottom)
+        middle = area.bottom - min(key.full_height(marks), max(0.42 * area.height, spare))
+        return replace(area, bottom=middle - 6), replace(area, top=middle)
 
     def _with_legend(self, area: Area) -> tuple[Area, Area]:
         """Divide the area into the tree's part and, under that, the part for its legend."""
         middle = area.bottom - legend_height(self.scene, area.width)
-        return Area(area.left, area.top, area.right, middle), Area(area.left, middle, area.right, area.bottom)
+        return replace(area, bottom=middle), replace(area, top=middle)
 
     def _keep_what_fits(self, marks: Sequence[Mark], height: float) -> float:
         """Label as many marks as a key of this height can list. Returns the height of one of its rows."""
-        room = height - HEADING + 1e-6
-        self.labelled = sorted(marks[: max(int(room / SHORT_ROW), 0)], key=lambda mark: mark.rank)
-        return float(np.clip(room / max(len(self.labelled), 1), SHORT_ROW, TALL_ROW + 3))
+        room = height - key.HEADING + 1e-6
+        self.labelled = sorted(marks[: max(int(room / key.SHORT_ROW), 0)], key=lambda mark: mark.rank)
+        return float(np.clip(room / max(len(self.labelled), 1), key.SHORT_ROW, key.TALL_ROW + 3))
 
     def _middles(self, body: TreeBody) -> Floats:
         nodes = np.array([mark.node for mark in self.labelled], dtype=np.int64)

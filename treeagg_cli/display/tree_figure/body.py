@@ -30,11 +30,12 @@ _FINEST = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """What the tree figure shows, apart from where it goes on the page."""
+    """What the tree figure shows, and in which shape."""
 
     chart: TreeChart
     landmarks: Landmarks | None = None
     has_lengths: bool = False
+    is_circular: bool = False
 
     @property
     def tree(self) -> Tree:
@@ -57,7 +58,7 @@ class Scene:
         places = [-1] * (self.tree.n_nodes + 1)
         for place, mark in enumerate(self.marks):
             places[mark.node] = place
-        for node, above in reversed(list(enumerate(self.tree.parent.tolist()))):
+        for node, above in self.tree.top_down():
             if places[node] < 0:
                 places[node] = places[above]
         return np.array(places[:-1])
@@ -82,8 +83,7 @@ class TreeBody:
                 tint = blend(mark.color, "#FFFFFF", 0.92 if mark.color in MUTED else 0.8)
                 tints.append((tint, sector(self.shape, start, stop, inner, strip_at)))
                 strips.append((mark.color, sector(self.shape, start, stop, strip_at, strip_at + STRIP)))
-            for color, outlines in _by_color([*tints, *strips]).items():
-                self.drawing.shapes(outlines, color)
+            self._draw_by_color([*tints, *strips])
 
     def draw_branches(self) -> None:
         layout, shape, tree = self.layout, self.shape, self.scene.tree
@@ -108,15 +108,14 @@ class TreeBody:
 
         width = float(np.clip(0.16 * breadth / tree.n_leaves, 0.4, 1.2))
         colors = [*(mark.color for mark in self.scene.marks), SOFT_INK if self.scene.chart.is_partition else _UNNAMED]
-        for color, lines in _by_color((colors[mark], line) for mark, line in pieces).items():
-            self.drawing.lines(lines, color, width)
+        self._draw_by_color(((colors[mark], line) for mark, line in pieces), width)
 
     def draw_nodes(self, marks: Sequence[Mark]) -> None:
         """Draw a dot where each clade starts, which tells nested ones apart."""
         for mark in marks:
-            place = self.shape.points(self.layout.position[mark.node], self.reach * self.layout.depth[mark.node])
-            for color, radius in (("white", 2.6), (mark.color, 2.0)):
-                self.drawing.disc(place[0], place[1], radius, color)
+            x, y = self.shape.points(self.layout.position[mark.node], self.reach * self.layout.depth[mark.node])
+            self.drawing.disc(x, y, 2.6, "white")
+            self.drawing.disc(x, y, 2.0, mark.color)
 
     def draw_leaf_names(self, names: Sequence[Name], room: float, size: float) -> None:
         for node, name in zip(self.scene.tree.leaves, names, strict=False):
@@ -130,12 +129,10 @@ class TreeBody:
         self.drawing.shapes([sector(self.shape, 0, 1, inner, outer)], "#F7F8FA")
         scale = (outer - zero) / self.scene.limit
         for layer in self._layers(zero):
-            bars = [
+            self._draw_by_color(
                 (mark.color, sector(self.shape, start, stop, zero, zero + scale * mark.bar))
                 for mark, start, stop in layer
-            ]
-            for color, outlines in _by_color(bars).items():
-                self.drawing.shapes(outlines, color)
+            )
         self.drawing.lines([self.shape.across(0, 1, zero)], SOFT_INK, 0.35)
 
     def draw_scale_bar(self, left: float, y: float) -> float:
@@ -147,6 +144,14 @@ class TreeBody:
         self.drawing.lines([[(left, y - 2), (left, y), (right, y), (right, y - 2)]], SOFT_INK, 0.7)
         self.drawing.text(right + 3, y, text, SMALL, SOFT_INK)
         return float(right + 3 + text_width(text, SMALL) - left)
+
+    def _draw_by_color(self, pieces: Iterable[tuple[str, Floats]], width: float = 0.0) -> None:
+        """Draw the lines of each colour as one item. With a width of 0 they are filled."""
+        by_color = defaultdict(list)
+        for color, piece in pieces:
+            by_color[color].append(piece)
+        for color, lines in by_color.items():
+            self.drawing.lines(lines, color, width)
 
     def _layers(self, reach: float) -> list[list[tuple[Mark, float, float]]]:
         """Group the marks' spans by how deeply they are nested, the outermost first."""
@@ -186,10 +191,3 @@ class TreeBody:
 def _distinct(rows: Floats) -> list[int]:
     """Return the index of one row from each set of rows that would look the same."""
     return np.unique(np.round(rows / _FINEST), axis=0, return_index=True)[1].tolist()
-
-
-def _by_color(pieces: Iterable[tuple[str, Floats]]) -> dict[str, list[Floats]]:
-    by_color = defaultdict(list)
-    for color, piece in pieces:
-        by_color[color].append(piece)
-    return by_color

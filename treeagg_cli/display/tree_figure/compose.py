@@ -10,9 +10,9 @@ import numpy as np
 from treeagg_cli.display.charts import Mark, TreeChart
 from treeagg_cli.display.drawing import Area, Drawing, fitted
 from treeagg_cli.display.sheet import MARGIN, NORMAL, SMALL, TWO_COLUMNS, Page, Sheet
+from treeagg_cli.display.tree_figure import key
 from treeagg_cli.display.tree_figure.arrangement import LEAST_FOR_KEY_BESIDE, Arrangement, circle_size, legend_height
 from treeagg_cli.display.tree_figure.body import Scene
-from treeagg_cli.display.tree_figure.key import HEADING, key_height, key_width
 from treeagg_cli.display.tree_figure.landmarks import find_landmarks
 from treeagg_cli.errors import UsageError
 from treeagg_cli.palette import DISTINCT, MUTED, SOFT_INK, effect_color, level_colors
@@ -42,24 +42,24 @@ def tree_figure(chart: TreeChart, page: Page | None, options: TreeOptions) -> Dr
     if options.branch_lengths and not (tree.lengths[tree.parent >= 0] > 0).any():
         raise UsageError("--branch-lengths: this tree has none. Run the analysis again with a phylogeny as --tree.")
     is_large = tree.n_leaves > _MOST_LEAVES_RECTANGULAR
-    circular = options.layout == "circular" or (options.layout == "auto" and is_large)
+    is_circular = options.layout == "circular" or (options.layout == "auto" and is_large)
     chart, effect_limit = _repainted(chart, options)
-    scene = Scene(chart, find_landmarks(chart.namer, options.landmarks), options.branch_lengths)
+    scene = Scene(chart, find_landmarks(chart.namer, options.landmarks), options.branch_lengths, is_circular)
     marks = _choose_labelled(chart.marks, options)
 
-    sheet = Sheet(chart.words, page or Page(_natural_width(scene, circular, marks)))
+    sheet = Sheet(chart.words, page or Page(_natural_width(scene, marks)))
     sheet.legend("", chart.legend)
     if effect_limit:
         _draw_effect_scale(sheet, chart, effect_limit)
     sheet.mark_legend(marks)
-    sheet.paragraph(_bar_legend(scene, circular), NORMAL)
+    sheet.paragraph(_bar_legend(scene), NORMAL)
     sheet.top += 4
 
     # What the footnote says depends on what fits, so room is kept for the most that it can say.
     sheet.footnote = _footnote(chart, marks, max(len(chart.marks) - 1, 0), is_distorted=True)
-    height = sheet.body_height(_natural_height(scene, circular, marks, sheet.room), _LEAST_HEIGHT)
+    height = sheet.body_height(_natural_height(scene, marks, sheet.room), _LEAST_HEIGHT)
     arrangement = Arrangement(sheet, scene)
-    draw = arrangement.draw_circular if circular else arrangement.draw_rectangular
+    draw = arrangement.draw_circular if is_circular else arrangement.draw_rectangular
     draw(Area(sheet.left, sheet.top, sheet.right, sheet.top + height), marks)
     sheet.footnote = _footnote(chart, marks, len(arrangement.labelled), arrangement.is_distorted)
     return sheet.finish(sheet.top + height)
@@ -93,39 +93,38 @@ def _choose_labelled(marks: Sequence[Mark], options: TreeOptions) -> list[Mark]:
     return wanted[: max(_MOST_DEFAULT_LABELS, n_leading)]
 
 
-def _natural_width(scene: Scene, circular: bool, marks: Sequence[Mark]) -> float:
-    beside = key_width(scene.chart, marks) + 14 if marks else 0.0
-    if not circular:
+def _natural_width(scene: Scene, marks: Sequence[Mark]) -> float:
+    beside = key.full_width(scene.chart, marks) + 14 if marks else 0.0
+    if not scene.is_circular:
         return max(2 * MARGIN + 300 + beside, TWO_COLUMNS)
     width = TWO_COLUMNS * (1.5 if scene.tree.n_leaves <= _MOST_LEAVES_NAMED_IN_A_CIRCLE else 1)
-    if key_height(marks) > 1.2 * circle_size(width - 2 * MARGIN, marks):
-        return math.ceil(max(width + beside, 1.4 * key_height(marks) + 2 * MARGIN))
+    if key.full_height(marks) > 1.2 * circle_size(width - 2 * MARGIN, marks):
+        return math.ceil(max(width + beside, 1.4 * key.full_height(marks) + 2 * MARGIN))
     return width
 
 
-def _natural_height(scene: Scene, circular: bool, marks: Sequence[Mark], width: float) -> float:
+def _natural_height(scene: Scene, marks: Sequence[Mark], width: float) -> float:
     """Return the height that the tree and its key need at this width."""
-    leaves, legend, key = scene.tree.n_leaves, legend_height(scene, width), key_height(marks)
-    if not circular:
+    leaves, legend, key_height = scene.tree.n_leaves, legend_height(scene, width), key.full_height(marks)
+    if not scene.is_circular:
         height = max(min(11 * leaves, 560), 7.5 * leaves, 40) if leaves <= 150 else 520
         if width < LEAST_FOR_KEY_BESIDE:
-            return legend + max(min(height, 7.5 * leaves + 40, 350), key) + key + 14
-        return legend + max(key, HEADING + height)
-    circle = circle_size(width, marks)
-    if width > 1.35 * key > 1.35 * 0.9 * TWO_COLUMNS:
-        return key
-    return circle + legend + key + 6
+            return legend + max(min(height, 7.5 * leaves + 40, 350), key_height) + key_height + 14
+        return legend + max(key_height, key.HEADING + height)
+    is_key_beside = key_height > 0.9 * TWO_COLUMNS and width > 1.35 * key_height
+    return key_height if is_key_beside else circle_size(width, marks) + legend + key_height + 6
 
 
-def _bar_legend(scene: Scene, circular: bool) -> str:
+def _bar_legend(scene: Scene) -> str:
     """Say what the bars measure, their scale, and what their two directions mean."""
     chart, limit = scene.chart, scene.limit
     if not limit:
         return ""
-    start = f"{'Outer ring' if circular else 'Bars'}: {chart.bar_heading[:1].lower()}{chart.bar_heading[1:]}"
+    start = f"{'Outer ring' if scene.is_circular else 'Bars'}: {chart.bar_heading[:1].lower()}{chart.bar_heading[1:]}"
     if not chart.directions:
         return f"{start}, from 0 to {limit:g}."
-    (lower, higher), (down, up) = chart.directions, ("inwards", "outwards") if circular else ("left", "right")
+    lower, higher = chart.directions
+    down, up = ("inwards", "outwards") if scene.is_circular else ("left", "right")
     return f"{start}, from {-limit:+g} ({down}: {lower}) to {limit:+g} ({up}: {higher})."
 
 

@@ -35,18 +35,18 @@ class _Column(NamedTuple):
         return max(widths) + _GAP
 
 
-def key_width(chart: TreeChart, marks: Sequence[Mark]) -> float:
+def full_width(chart: TreeChart, marks: Sequence[Mark]) -> float:
     """Return the width of a key with all its columns, and with the names in full unless they are very long."""
     longest = max(text_width(printable(mark.name.short[:100]), _NAME) for mark in marks)
     columns, _ = next(_choices(chart, marks))
     return INDENT + float(np.clip(longest + 8, 150, 220)) + sum(column.width for column in columns) + _GAP + _BARS
 
 
-def key_height(marks: Sequence[Mark]) -> float:
+def full_height(marks: Sequence[Mark]) -> float:
     return HEADING + len(marks) * (TALL_ROW if len(marks) <= 20 else SHORT_ROW) if marks else 0.0
 
 
-def draw_key(drawing: Drawing, chart: TreeChart, marks: Sequence[Mark], rows: Floats, area: Area, pitch: float) -> None:
+def draw(drawing: Drawing, chart: TreeChart, marks: Sequence[Mark], rows: Floats, area: Area, pitch: float) -> None:
     """Draw a row for each mark, at the heights in `rows`. On a narrow page, columns give way to the names."""
     if not marks:
         return
@@ -82,7 +82,7 @@ def draw_key(drawing: Drawing, chart: TreeChart, marks: Sequence[Mark], rows: Fl
         drawing.text(area.left + INDENT, y + 5, below, SMALL, SOFT_INK)
 
 
-def key_has_bars(chart: TreeChart, marks: Sequence[Mark], width: float) -> bool:
+def has_bars(chart: TreeChart, marks: Sequence[Mark], width: float) -> bool:
     return bool(marks) and _fullest_choice(chart, marks, width)[1] > 0
 
 

@@ -70,8 +70,8 @@ def draw_landmarks(
     middle = inner + BAND / 2
     breadth = shape.breadth(middle)
     runs = _runs(landmarks.taxa, edges, _STRAY / breadth)
+    gap = 0.4 / breadth
     for number, shade in enumerate(_SHADES):
-        gap = 0.4 / breadth
         outlines = [sector(shape, start + gap, stop - gap, inner, inner + BAND) for _, start, stop in runs[number::2]]
         drawing.shapes(outlines, shade)
 
@@ -81,8 +81,7 @@ def draw_landmarks(
     for name, start, stop in sorted(runs, key=lambda run: run[1] - run[2]):
         length, name = (stop - start) * breadth, printable(name[:60])
         if size := next((size for size in (SMALL, SMALLEST) if text_width(name, size) + 3 <= length), None):
-            for x, y, text, angle in shape.along(name, (start + stop) / 2, middle, size):
-                drawing.text(x, y, text, size, align="center", angle=angle)
+            shape.write_along(drawing, name, (start + stop) / 2, middle, size)
         elif length >= _NARROWEST_LETTERED:
             needs = 0.0 if name in lettered else text_width(f"m = {name}", SMALL) + 10
             if name in lettered or (needs <= room and len(lettered) < len(ascii_lowercase)):
@@ -91,8 +90,7 @@ def draw_landmarks(
     for letter, name in zip(ascii_lowercase, sorted(lettered, key=lambda name: min(lettered[name])), strict=False):
         legend += " " + f"{letter} = {name},".replace(" ", "\N{NO-BREAK SPACE}")
         for position in lettered[name]:
-            for x, y, text, angle in shape.along(letter, position, middle, SMALLEST):
-                drawing.text(x, y, text, SMALLEST, align="center", angle=angle)
+            shape.write_along(drawing, letter, position, middle, SMALLEST)
     return legend[:-1] if lettered else ""
 
 
@@ -101,7 +99,7 @@ def _runs(taxa: list[str], edges: Floats, stray: float) -> list[tuple[str, float
     runs: list[tuple[str, float, float]] = []
     first = 0
     for name, members in groupby(taxa):
-        last = first + sum(1 for _ in members)
+        last = first + len(list(members))
         start, stop, first = float(edges[first]), float(edges[last]), last
         while runs and runs[-1][0] != name and runs[-1][2] - runs[-1][1] < stray and stop - start >= stray:
             runs.pop()

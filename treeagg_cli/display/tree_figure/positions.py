@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from treeagg_cli.arrays import Floats
+from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.tree.plain_names import Namer
 from treeagg_cli.tree.tree import Tree
 
@@ -45,16 +45,14 @@ def lay_out(namer: Namer, leaf_widths: Floats, has_lengths: bool = False) -> Lay
         if children:
             position[node] = (position[children[0]] + position[children[-1]]) / 2
     depth, unit = _measured_depths(tree) if has_lengths else (node_depths(namer), 0.0)
-    above, furthest = np.where(tree.parent >= 0, depth[tree.parent], _INNERMOST), [*depth.tolist(), 0.0]
-    for node, parent in enumerate(tree.parent.tolist()):
-        furthest[parent] = max(furthest[parent], furthest[node])
-    return Layout(start, stop, np.array(position), depth, above, np.array(furthest[:-1]), edges, unit)
+    above = np.where(tree.parent >= 0, depth[tree.parent], _INNERMOST)
+    return Layout(start, stop, np.array(position), depth, above, _deepest_below(tree, depth), edges, unit)
 
 
 def _measured_depths(tree: Tree) -> tuple[Floats, float]:
     """Return the depths by branch length, and the depth of a length of 1. A missing or negative length counts as 0."""
     distances = [*np.where((tree.parent >= 0) & (tree.lengths > 0), tree.lengths, 0.0).tolist(), 0.0]
-    for node, above in reversed(list(enumerate(tree.parent.tolist()))):
+    for node, above in tree.top_down():
         distances[node] += distances[above]
     unit = (1 - _INNERMOST) / max(distances)
     return _INNERMOST + unit * np.array(distances[:-1]), unit
@@ -69,7 +67,7 @@ def node_depths(namer: Namer) -> Floats:
         ranks -= ranks[tree.roots].min()
         share = np.where(tree.is_leaf, 1.0, ranks / (ranks[inner].max() + 1))
     else:
-        heights = _heights(tree)
+        heights = _deepest_below(tree, tree.depths) - tree.depths
         # Most nodes of a phylogeny are near its tips. The power gives them room.
         share = 1 - (heights / max(heights.max(), 1)) ** 0.65
     # The roots of a forest each get a branch, to show where they are.
@@ -77,11 +75,12 @@ def node_depths(namer: Namer) -> Floats:
     return stem + (1 - stem) * share
 
 
-def _heights(tree: Tree) -> Floats:
-    heights = [0] * (tree.n_nodes + 1)
-    for node, above in enumerate(tree.parent.tolist()):
-        heights[above] = max(heights[above], heights[node] + 1)
-    return np.array(heights[:-1], dtype=float)
+def _deepest_below(tree: Tree, depths: Floats | Ints) -> Floats:
+    """Return the (nodes,) depth of each node's deepest leaf."""
+    deepest = [*depths.tolist(), 0]
+    for node, parent in enumerate(tree.parent.tolist()):
+        deepest[parent] = max(deepest[parent], deepest[node])
+    return np.array(deepest[:-1], dtype=float)
 
 
 def emphasised_widths(tree: Tree, nodes: Sequence[int], least: float) -> Floats:

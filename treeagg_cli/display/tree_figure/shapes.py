@@ -1,7 +1,6 @@
 """The two shapes of a tree. Each turns a position across the leaves and a reach from the root into a point."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,13 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from treeagg_cli.arrays import Floats
-from treeagg_cli.display.drawing import text_width
+from treeagg_cli.display.drawing import Drawing, text_width
 
 _OPENING = math.radians(18)
 """The angle that is left free at the top of a circle, for the scale of the bars."""
-SWEEP = 2 * math.pi - _OPENING
-Piece: TypeAlias = tuple[float, float, str, float]
-"""The x and y of the middle of a text, the text, and its angle in degrees."""
+_SWEEP = 2 * math.pi - _OPENING
 
 
 @dataclass(frozen=True)
@@ -39,10 +36,10 @@ class Rectangular:
         """Return the arguments that make a text run away from the root."""
         return {}
 
-    def along(self, text: str, position: float, reach: float, size: float) -> Iterator[Piece]:
-        """Place a text so that it runs across the leaves, centred on a point."""
+    def write_along(self, drawing: Drawing, text: str, position: float, reach: float, size: float) -> None:
+        """Write a text so that it runs across the leaves, centred on a point."""
         x, y = self.points(position, reach)
-        yield x, y, text, 90.0
+        drawing.text(x, y, text, size, align="center", angle=90)
 
 
 @dataclass(frozen=True)
@@ -53,29 +50,30 @@ class Circular:
     y: float
 
     def points(self, position: ArrayLike, reach: ArrayLike) -> Floats:
-        angle, radius = _OPENING / 2 + SWEEP * np.asarray(position), np.asarray(reach)
+        angle, radius = _OPENING / 2 + _SWEEP * np.asarray(position), np.asarray(reach)
         return np.stack([self.x + radius * np.sin(angle), self.y - radius * np.cos(angle)], axis=-1)
 
     def across(self, start: float, stop: float, reach: float) -> Floats:
         return self.points(np.linspace(start, stop, 2 + int(abs(stop - start) * 200)), reach)
 
     def breadth(self, reach: float) -> float:
-        return SWEEP * reach
+        return _SWEEP * reach
 
     def outwards(self, position: float) -> dict[str, Any]:
-        degrees = math.degrees(_OPENING / 2 + SWEEP * position)
+        degrees = math.degrees(_OPENING / 2 + _SWEEP * position)
         return {"angle": 90 - degrees} if degrees <= 180 else {"angle": 270 - degrees, "align": "right"}
 
-    def along(self, text: str, position: float, reach: float, size: float) -> Iterator[Piece]:
-        """Place a text letter by letter. In the lower half it runs the other way, so as not to be upside down."""
-        way = 1 if math.cos(_OPENING / 2 + SWEEP * position) > -0.1 else -1
+    def write_along(self, drawing: Drawing, text: str, position: float, reach: float, size: float) -> None:
+        """Write a text letter by letter. In the lower half it runs the other way, so as not to be upside down."""
+        way = 1 if math.cos(_OPENING / 2 + _SWEEP * position) > -0.1 else -1
         widths = np.array([text_width(letter, size) for letter in text])
         places = position + way * (np.cumsum(widths) - widths / 2 - widths.sum() / 2) / self.breadth(reach)
         for letter, place, (x, y) in zip(text, places, self.points(places, reach), strict=True):
-            yield x, y, letter, 90 - 90 * way - math.degrees(_OPENING / 2 + SWEEP * place)
+            angle = 90 - 90 * way - math.degrees(_OPENING / 2 + _SWEEP * place)
+            drawing.text(x, y, letter, size, align="center", angle=angle)
 
     def position_of(self, x: float, y: float) -> float:
-        return (math.atan2(x - self.x, self.y - y) % math.tau - _OPENING / 2) / SWEEP
+        return (math.atan2(x - self.x, self.y - y) % math.tau - _OPENING / 2) / _SWEEP
 
     def opening(self, reach: float) -> float:
         return _OPENING * reach
