@@ -78,9 +78,8 @@ def _track_colors(chart: HeatMap) -> list[list[str]]:
 
 def _swatches(track: Track, colors: list[str]) -> list[Swatch]:
     if not track.levels:
-        return list(
-            map(Swatch, _SEQUENTIAL, (f"from {number(track.values.min())}", f"to {number(track.values.max())}"))
-        )
+        low, high = number(track.values.min()), number(track.values.max())
+        return [Swatch(_SEQUENTIAL[0], f"from {low}"), Swatch(_SEQUENTIAL[1], f"to {high}")]
     swatches = list(map(Swatch, colors, without_shared_ending(track.levels)))
     if len(swatches) > _MOST_LEVELS_NAMED:
         swatches[_MOST_LEVELS_NAMED - 1 :] = [Swatch("white", f"and {len(swatches) - _MOST_LEVELS_NAMED + 1:,} more")]

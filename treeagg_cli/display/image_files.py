@@ -5,8 +5,6 @@ import io
 import math
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from typing import Any, Literal, TypeAlias
 from xml.etree.ElementTree import Element, SubElement, tostring
@@ -40,7 +38,11 @@ def image_bytes(drawing: Drawing, image_format: ImageFormat, dpi: int = DPI) -> 
     """Return the content of an image file. `dpi` is the resolution of a PNG. In SVG and PDF, text stays editable."""
     if image_format == "svg":
         return _svg(drawing)
-    with _matplotlib_defaults():
+    # A user's matplotlibrc must change nothing. Hinting is off, since it would change the widths of fitted text.
+    settings: dict[Any, Any] = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    settings |= {"text.hinting": "no_hinting", "pdf.fonttype": 42}
+    with _ONE_AT_A_TIME, matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         return _png(drawing, dpi) if image_format == "png" else _pdf(drawing)
 
 
@@ -179,13 +181,3 @@ def _font(size: float, bold: bool, italic: bool) -> FontProperties:
     return FontProperties(
         family=families, style="oblique" if italic else "normal", weight="bold" if bold else "normal", size=size
     )
-
-
-@contextmanager
-def _matplotlib_defaults() -> Iterator[None]:
-    """A user's matplotlibrc must change nothing. Hinting is off, since it would change the widths of fitted text."""
-    settings: dict[Any, Any] = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    settings |= {"text.hinting": "no_hinting", "pdf.fonttype": 42}
-    with _ONE_AT_A_TIME, matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        yield

@@ -38,7 +38,7 @@ class Scale:
         room = margin * (high - low) if high > low else abs(high) / 2 or 0.5
         low, high = low - room, high + room
         ticks = MaxNLocator(n_ticks, steps=[1, 2, 5, 10], min_n_ticks=3 if n_ticks > 3 else 2).tick_values(low, high)
-        inside = ticks[np.abs(2 * ticks - low - high) <= 1.000001 * (high - low)]
+        inside = [tick for tick in ticks if abs(2 * tick - low - high) <= 1.000001 * (high - low)]
         return cls(low, high, {tick: f"{tick:zg}" for tick in inside})
 
     @classmethod

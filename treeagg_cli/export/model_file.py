@@ -235,12 +235,9 @@ def _check_consistent(model: Model) -> None:
             raise ValueError("the depth or the seed of its rarefaction is impossible")
     for point in model.path:
         model.check(point)
-        lengths_agree = (len(point.coefficients), len(point.covariate_coefficients)) == (
-            len(point.nodes),
-            len(model.terms),
-        )
-        numbers = (point.coefficients, point.covariate_coefficients, point.intercept)
-        if not (lengths_agree and all(np.isfinite(each).all() for each in numbers)):
+        of_nodes, of_terms = point.coefficients, point.covariate_coefficients
+        lengths_agree = len(of_nodes) == len(point.nodes) and len(of_terms) == len(model.terms)
+        if not (lengths_agree and all(np.isfinite(each).all() for each in (of_nodes, of_terms, point.intercept))):
             raise ValueError("a coefficient is missing")
     if len(model.lineages) not in (0, tree.n_leaves):
         raise ValueError("its lineages are not those of its features")

@@ -42,13 +42,8 @@ def _scan_facts(summary: Mapping[str, Any], rows: Mapping[str, Mapping[str, Any]
         f"{100 * rate:g}% covers each outcome's own list, so up to that share of the outcomes without a signal get"
         " a lead. To choose among outcomes, use q_value in outcomes.tsv, which allows for their number."
     )
-    return [
-        (
-            "Signal",
-            f"{summary['n_with_leads']:,} with leads; {n_passing:,} with a q-value within {rate:g} over all outcomes",
-        ),
-        ("The rate", coverage),
-    ]
+    signal = f"{summary['n_with_leads']:,} with leads; {n_passing:,} with a q-value within {rate:g} over all outcomes"
+    return [("Signal", signal), ("The rate", coverage)]
 
 
 def _scan_table(rows: Mapping[str, Mapping[str, Any]]) -> Table:
