@@ -21,14 +21,14 @@ _WORST_SCORE = -1.0
 def evaluation_chart(comparison: Comparison) -> MethodChart:
     """Describe the figure. With studies left out in turn, a table of their scores replaces the box plots."""
     methods, by_study = comparison.methods, bool(comparison.description.studies)
-    panels = [] if by_study else [_scores(comparison), _losses(comparison)]
-    notes = [
-        "A diamond is a mean." if by_study else "A box spans the middle half of the splits, and a diamond is the mean."
-    ]
     if by_study:
-        notes.append("In the table, a darker cell is a better score.")
+        panels, notes = [], ["A diamond is a mean. In the table, a darker cell is a better score."]
     else:
-        notes.append("The upright line among the losses is the baseline, which uses no features.")
+        panels = [_scores(comparison), _losses(comparison)]
+        notes = [
+            "A box spans the middle half of the splits, and a diamond is the mean.",
+            "The upright line among the losses is the baseline, which uses no features.",
+        ]
     if any(not math.isnan(each.from_treeagg.mean) for each in methods if each.method != "treeagg"):
         panels.append(_differences(comparison))
         notes.append("Differences have 95% intervals.")

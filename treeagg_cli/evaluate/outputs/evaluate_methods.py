@@ -50,12 +50,13 @@ def _sentences(comparison: Comparison) -> Iterator[str]:
     if settings.max_clades:
         yield f"Signatures and communities named at most {counted(settings.max_clades, 'clade')}."
     yield _study_text(comparison) if description.studies else _splitting_text(comparison)
-    if settings.min_prevalence:
-        least = _prevalence(settings.min_prevalence)
+    if prevalence := settings.min_prevalence:
+        least = f"{prevalence:,.0f}" if prevalence > 1 else f"{100 * prevalence:g}% of the"
         yield f"Within each training part, features present in fewer than {least} samples were dropped."
     yield _tuning_text(description, methods)
     if any(map(is_standardised, methods)):
-        yield f"Lasso and ridge fits had standardised columns{_intercept_text(comparison)}."
+        intercept = " and an intercept" if settings.intercept else " and no intercept"
+        yield f"Lasso and ridge fits had standardised columns{intercept if family.has_intercept else ''}."
     yield f"Accuracy is the {family.loss_name} and the {family.score_label} on the held-out samples."
     if description.studies and all(score.paired_errors for score in comparison.scores if score.loss is not None):
         yield (
@@ -109,9 +110,8 @@ def _splitting_text(comparison: Comparison) -> str:
     grouped = f", keeping each of {description.n_subjects:,} subjects on one side" if description.n_subjects else ""
     n_train = int(median(score.n_train for score in comparison.scores))
     # Whole subjects, and small strata, can keep a split far from the share that was asked for.
-    share = (
-        1 - fraction if abs(n_train / description.n_samples - 1 + fraction) < 0.02 else n_train / description.n_samples
-    )
+    actual = n_train / description.n_samples
+    share = 1 - fraction if abs(actual - 1 + fraction) < 0.02 else actual
     return (
         f"In each of {counted(description.n_splits, 'random split')} (seed {description.settings.seed}), about"
         f" {100 * fraction:.3g}% of the samples were held out{stratified}{grouped}. The scores are therefore those of"
@@ -153,13 +153,3 @@ def _tuning_text(description: Description, methods: list[str]) -> str:
         "Penalties were chosen within each training part by cross-validation"
         f" ({'the given folds' if description.has_own_folds else folds}; {rule}).{fixed}"
     )
-
-
-def _intercept_text(comparison: Comparison) -> str:
-    if not comparison.family.has_intercept:
-        return ""
-    return " and an intercept" if comparison.description.settings.intercept else " and no intercept"
-
-
-def _prevalence(least: float) -> str:
-    return f"{least:,.0f}" if least > 1 else f"{100 * least:g}% of the"

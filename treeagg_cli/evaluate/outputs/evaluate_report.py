@@ -19,25 +19,20 @@ def evaluation_report(comparison: Comparison, svg: bytes, command: str) -> str:
 
 
 def _accuracy(comparison: Comparison, svg: bytes) -> Section:
-    description, has_failures = comparison.description, any(each.n_failed for each in comparison.methods)
+    description, methods = comparison.description, comparison.methods
     label, unit = comparison.family.score_label, "studies" if description.studies else "splits"
-    header = ["Method", "Transform", "Loss", "SD", label, "Size", "Minus treeagg", "Minus baseline"]
-    rows = [
-        [
-            each.method,
-            each.transform or "",
-            each.loss,
-            each.loss_sd,
-            each.score,
-            int(each.median_size) if each.median_size.is_integer() else each.median_size,
-            None if each.method == "treeagg" else _interval(each.from_treeagg),
-            None if each.method == "baseline" else _interval(each.from_baseline),
-        ]
-        for each in comparison.methods
-    ]
-    if has_failures:
-        header.append(f"Failed {unit}")
-        rows = [[*row, each.n_failed] for row, each in zip(rows, comparison.methods, strict=True)]
+    columns: dict[str, list[object]] = {
+        "Method": [each.method for each in methods],
+        "Transform": [each.transform or "" for each in methods],
+        "Loss": [each.loss for each in methods],
+        "SD": [each.loss_sd for each in methods],
+        label: [each.score for each in methods],
+        "Size": [int(each.median_size) if each.median_size.is_integer() else each.median_size for each in methods],
+        "Minus treeagg": [None if each.method == "treeagg" else _interval(each.from_treeagg) for each in methods],
+        "Minus baseline": [None if each.method == "baseline" else _interval(each.from_baseline) for each in methods],
+    }
+    if any(each.n_failed for each in methods):
+        columns[f"Failed {unit}"] = [each.n_failed for each in methods]
     caption = (
         f"The {label} in each study, of models that were fitted to the other studies alone. The intervals are for the"
         " mean over these studies. How much the studies differ shows what to expect of a further one."
@@ -52,7 +47,7 @@ def _accuracy(comparison: Comparison, svg: bytes) -> Section:
         " if its 95% interval, in brackets, leaves out 0. The intervals are not adjusted for the number of methods."
         f" Without features the {label} is {comparison.baseline_score:z.2f}."
     )
-    table = sortable_table(header, rows)
+    table = sortable_table(list(columns), zip(*columns.values(), strict=True))
     return Section("Accuracy", [figure(svg, caption), table, legend])
 
 

@@ -1,6 +1,7 @@
 """The summary of an evaluation on a terminal."""
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from rich.console import Group, RenderableType
@@ -13,7 +14,7 @@ from treeagg_cli.errors import counted
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import verdict
 from treeagg_cli.evaluate.lineup import is_fit
-from treeagg_cli.text.printing import number, printable
+from treeagg_cli.text.printing import number
 
 _MOST_COLUMNS = 5
 
@@ -43,30 +44,22 @@ def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:
 
 
 def _table(comparison: Comparison) -> Table:
-    has_truth, has_failures = comparison.description.has_truth, any(each.n_failed for each in comparison.methods)
-    table = ruled_table()
-    table.add_column("Method", overflow="fold")
-    headings = ["Loss", "SD", comparison.family.score_label, "Size", "Minus treeagg (95% interval)"]
-    if has_truth:
-        headings.append("Rand")
-    if has_failures:
-        headings.append("Failed")
-    for heading in headings:
-        table.add_column(heading, justify="right", overflow="fold")
-    for summary in comparison.methods:
-        cells = [
-            printable(summary.method),
-            number(summary.loss),
-            number(summary.loss_sd),
-            _fixed(summary.score, 3),
-            _fixed(summary.median_size, 0),
-            "" if summary.method == "treeagg" else _interval(summary.from_treeagg),
-        ]
-        if has_truth:
-            cells.append(_fixed(summary.recovery.get("rand_index", math.nan), 2))
-        if has_failures:
-            cells.append(str(summary.n_failed))
-        table.add_row(*map(Text, cells), style="cyan" if summary.method == "treeagg" else None)
+    methods = comparison.methods
+    differences = ["" if each.method == "treeagg" else _interval(each.from_treeagg) for each in methods]
+    columns = {
+        "Loss": [number(each.loss) for each in methods],
+        "SD": [number(each.loss_sd) for each in methods],
+        comparison.family.score_label: [_fixed(each.score, 3) for each in methods],
+        "Size": [_fixed(each.median_size, 0) for each in methods],
+        "Minus treeagg (95% interval)": differences,
+    }
+    if comparison.description.has_truth:
+        columns["Rand"] = [_fixed(each.recovery.get("rand_index", math.nan), 2) for each in methods]
+    if any(each.n_failed for each in methods):
+        columns["Failed"] = [str(each.n_failed) for each in methods]
+    table = _empty_table("Method", columns)
+    for each, *cells in zip(methods, *columns.values(), strict=True):
+        table.add_row(line(each.method), *map(Text, cells), style="cyan" if each.method == "treeagg" else None)
     return table
 
 
@@ -74,13 +67,18 @@ def _by_study(comparison: Comparison) -> Table:
     """The scores by study. If there are too many methods for a line, only the models of `fit` are shown."""
     methods = comparison.description.methods
     shown = [method for method in methods if len(methods) <= _MOST_COLUMNS or is_fit(method)] or methods[:_MOST_COLUMNS]
-    table = ruled_table()
-    table.add_column(f"{comparison.family.score_label} by left-out study", overflow="fold")
-    for method in shown:
-        table.add_column(line(method), justify="right", overflow="fold")
+    table = _empty_table(f"{comparison.family.score_label} by left-out study", shown)
     scores = [comparison.accuracies(method) for method in shown]
     for split, study in enumerate(comparison.description.studies):
         table.add_row(line(study), *(_fixed(each.get(split, math.nan), 3) for each in scores))
+    return table
+
+
+def _empty_table(heading: str, right_headings: Iterable[str]) -> Table:
+    table = ruled_table()
+    table.add_column(heading, overflow="fold")
+    for text in right_headings:
+        table.add_column(line(text), justify="right", overflow="fold")
     return table
 
 
