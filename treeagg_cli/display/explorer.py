@@ -15,8 +15,7 @@ from treeagg_cli.palette import DISTINCT, MUTED
 from treeagg_cli.text.printing import number, percent, printable, shortened
 from treeagg_cli.tree.plain_names import Name, plain_text
 
-SCRIPTS = ("tree_data.js", "tree_view.js", "explorer.js")
-
+_SCRIPTS = ("tree_data.js", "tree_view.js", "explorer.js")
 _MOST_STOPS, _MOST_GROUPS_IN_ALL = 100, 120_000
 """The slider skips lambdas to stay within these, which keeps the page small."""
 _LONGEST_TEXT = 300
@@ -30,8 +29,8 @@ class _Clade(NamedTuple):
 
 
 def explorer_section(chart: TreeChart, model: Model | None = None) -> Section:
-    """Make the report's interactive tree, which needs `SCRIPTS`. Given the model, it has a slider along the path."""
-    return Section("Explore", [render("explorer.html", data=_explorer_data(chart, model), chart=chart)])
+    """Make the report's interactive tree. Given the model, it has a slider along the path."""
+    return Section("Explore", [render("explorer.html", data=_explorer_data(chart, model), chart=chart)], _SCRIPTS)
 
 
 def _explorer_data(chart: TreeChart, model: Model | None) -> dict[str, Any]:

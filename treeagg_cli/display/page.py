@@ -39,6 +39,8 @@ class Section(NamedTuple):
     title: str
     parts: list[str]
     """Paragraphs of plain text, and what `sortable_table`, `saved_figure`, `panels` and `render` return."""
+    scripts: Sequence[str] = ()
+    """The files in `assets` that it needs."""
 
 
 class Cell(NamedTuple):
@@ -53,10 +55,11 @@ class Cell(NamedTuple):
     """Lines of small type under the text."""
 
 
-def page(title: str, finding: str, sections: Sequence[Section], command: str, scripts: Sequence[str] = ()) -> str:
-    """Return the HTML. `command` is the command line, for the footer. `scripts` names further files in `assets`."""
+def page(title: str, finding: str, sections: Sequence[Section], command: str) -> str:
+    """Return the HTML. `command` is the command line, for the footer."""
     assets = resources.files(__package__) / "assets"
-    script = "\n".join((assets / name).read_text(encoding="utf-8") for name in ("tables.js", *scripts))
+    names = ["tables.js", *(name for section in sections for name in section.scripts)]
+    script = "\n".join((assets / name).read_text(encoding="utf-8") for name in names)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     texts = {"title": title, "finding": finding, "command": command, "version": __version__}
     return str(render("page.html", sections=sections, script=script, digest=digest, **texts))
@@ -74,7 +77,7 @@ def sortable_table(header: Sequence[str], rows: Iterable[Sequence[object]], anch
     return _PARTS.table(header, cells, is_text, anchor)
 
 
-def headed_table(rows: Sequence[Sequence[tuple[str, object]]], anchor: str) -> str:
+def headed_table(rows: Sequence[Sequence[tuple[str, object]]], anchor: str = "") -> str:
     """Make a `sortable_table` from rows of (heading, value) pairs. A heading may occur twice."""
     return sortable_table([heading for heading, _ in rows[0]], ([value for _, value in row] for row in rows), anchor)
 

@@ -54,24 +54,18 @@ def model_files(result: FitResult) -> Iterator[tuple[str, Content]]:
     yield "model.json", model_text(model)
 
 
-def _data_files(result: FitResult) -> Iterator[tuple[str, Content]]:
-    """Yield the other tables, and the exported trees."""
+def _data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator[tuple[str, Content]]:
+    """Yield the other tables, the exported trees, and the numbers behind the figures."""
     model, dataset = result.model, result.dataset
-    if effects := tables.leading_study_effects(result):
-        yield "study_effects.tsv", column_lines(tables.study_effect_columns(model, effects))
     yield "predictions.tsv", column_lines(tables.prediction_columns(result))
     yield "aggregated.tsv", aggregated_lines(model, dataset.samples, dataset.counts)
     if result.stability:
         yield "stability.tsv", column_lines(tables.stability_columns(model, result.stability))
     yield from model_tree_files(model, result.unsupported).items()
-
-
-def _chart_data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator[tuple[str, Content]]:
-    """Yield the file that `plot` draws from, and the figures' numbers that no other table has."""
     yield CHART_FILE, charts_text(charts)
     if isinstance(heat_map := charts.get("heatmap"), HeatMap):
-        samples = [result.dataset.samples[row] for row in heat_map_order(result)]
-        yield "abundance.tsv", abundance_lines(samples, result.model.labels.ids, heat_map)
+        samples = [dataset.samples[row] for row in heat_map_order(result)]
+        yield "abundance.tsv", abundance_lines(samples, model.labels.ids, heat_map)
     for name, table in (("accuracy", "accuracy.tsv"), ("path", "path_effects.tsv")):
         if isinstance(chart := charts.get(name), PanelChart):
             yield table, point_lines(chart)
@@ -81,9 +75,10 @@ def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tup
     """Yield every file of a fit. The summary comes last, so that it knows how long the others took to write."""
     with record.timing("write"):
         yield from model_files(result)
-        yield from _data_files(result)
-        charts = fit_charts(result)
-        yield from _chart_data_files(result, charts)
+        if effects := tables.leading_study_effects(result):
+            yield "study_effects.tsv", column_lines(tables.study_effect_columns(result.model, effects))
+        charts = fit_charts(result, effects)
+        yield from _data_files(result, charts)
         if plots:
             # The page's templates are slow to import, which --no-plots should save.
             from treeagg_cli.fit.outputs.fit_report import fit_report

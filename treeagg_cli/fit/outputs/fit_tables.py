@@ -87,8 +87,8 @@ def background_columns(model: CladeModel, dataset: Dataset) -> Columns:
 
 
 def leading_study_effects(result: FitResult) -> list[StudyEffect]:
-    """The leading groups' effects in each study. There are none without `--study`, or for `infer`'s selection."""
-    if result.dataset.studies is None or result.model.selection_only:
+    """The leading groups' effects in each study. There are none without `--study`."""
+    if result.dataset.studies is None:
         return []
     return study_effects(result.dataset, result.model, [entry.group for entry in leading_entries(result.model)])
 

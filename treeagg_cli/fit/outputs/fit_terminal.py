@@ -102,8 +102,9 @@ def _blocks(result: FitResult, screen: Screen) -> Iterator[RenderableType]:
     if own and result.support is not None:
         yield screen.line(wording.support_meaning(result))
     if twinned := [entry for entry in own if entry.group.twins]:
-        texts = (captions.twins_text(model, entry.group, 2) for entry in twinned)
-        yield screen.twins((each.name, _color(result, each), text) for each, text in zip(twinned, texts, strict=True))
+        yield screen.twins(
+            (entry.name, _color(result, entry), captions.twins_text(model, entry.group, 2)) for entry in twinned
+        )
 
 
 def _color(result: FitResult, entry: Entry) -> str:
@@ -138,12 +139,8 @@ def _group_table(
         ("Features", [entry.features for entry in entries]),
         ("Abundance", [percent(group.mean_abundance) for group in groups]),
     ]
-    effect = [
-        (
-            captions.effect_heading(model.outcome),
-            [screen.cut(captions.effect_with_class(model, group), 24) for group in groups],
-        )
-    ]
+    effects = [screen.cut(captions.effect_with_class(model, group), 24) for group in groups]
+    effect = [(captions.effect_heading(model.outcome), effects)]
     by_class = [
         (screen.cut(level, 10), [captions.effect_text(model, group, group.class_slopes[at]) for group in groups])
         for at, level in enumerate(column_headings(model.outcome.classes))

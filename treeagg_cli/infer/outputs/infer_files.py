@@ -13,7 +13,7 @@ from treeagg_cli.export.group_table import aggregated_lines
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.summary import RunRecord, data_summary
 from treeagg_cli.export.tsv import Columns, column_lines, field_columns, interval_columns
-from treeagg_cli.fit.outputs.curves import cv_chart
+from treeagg_cli.fit.outputs.fit_charts import cv_chart
 from treeagg_cli.fit.outputs.fit_files import fit_file_names, fit_summary, model_files
 from treeagg_cli.infer.contrasts import Finding
 from treeagg_cli.infer.inference import GroupTest, Inference

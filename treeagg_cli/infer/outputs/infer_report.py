@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from treeagg_cli.display.page import Cell, Section, closing_sections, page, saved_figure, sortable_table
+from treeagg_cli.display.page import Cell, Section, closing_sections, headed_table, page, saved_figure
 from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.infer.inference import Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
@@ -31,42 +31,38 @@ def inference_report(inference: Inference, record: RunRecord, images: Mapping[st
 
 
 def _tests_section(inference: Inference, images: Mapping[str, bytes]) -> Section:
-    rows = []
+    noun, rows = inference.selection.model.noun.capitalize(), []
     for test in inference.ranked:
         caveat = wording.relatives_caveat(inference, test, with_members=False)
-        name, *statistics = _row(wording.name_of(inference, test), ShownEffect.of_test(inference, test), caveat)
-        rows.append([name, test.group.n_features, *statistics])
-    header = [inference.selection.model.noun.capitalize(), "Features", *_headings(inference)]
+        name, *statistics = _row(noun, wording.name_of(inference, test), ShownEffect.of_test(inference, test), caveat)
+        rows.append([name, ("Features", test.group.n_features), *statistics])
     caption = "An interval that crosses the vertical line is compatible with no effect."
     forest = saved_figure(images, "forest", "inference.tsv", caption)
     legend = f"These are the numbers to quote. * marks q ≤ {inference.alpha:g}."
-    return Section("Tests", [forest, sortable_table(header, rows), legend])
+    return Section("Tests", [forest, headed_table(rows), legend])
 
 
 def _contrasts_section(inference: Inference) -> Section:
     rows = [
-        _row(wording.name_of(inference, each.against), ShownEffect.of_contrast(inference, each))
+        _row("Against", wording.name_of(inference, each.against), ShownEffect.of_contrast(inference, each))
         for each in inference.contrasts
     ]
     test, move = inference.contrasts[0].test, "moving abundance into it from the other"
     if test.unit == "doubling":
-        move = (
-            "doubling their ratio"
-            if inference.comparisons.columns.are_relative
-            else "doubling it, and halving the other"
-        )
+        are_relative = inference.comparisons.columns.are_relative
+        move = "doubling their ratio" if are_relative else "doubling it, and halving the other"
     text = (
         f"{wording.name_of(inference, test)} against each other {inference.selection.model.noun}: the effect on"
         f" {inference.dataset.outcome.subject} of {move}. These q-values are adjusted among themselves, and hold only"
         " if it was named before the tests were seen."
     )
-    return Section("Contrasts", [text, sortable_table(["Against", *_headings(inference)], rows)])
+    return Section("Contrasts", [text, headed_table(rows)])
 
 
 def _covariates_section(inference: Inference) -> Section:
-    rows = [_row(term, ShownEffect(inference, finding)) for term, finding in inference.covariates.items()]
+    rows = [_row("Term", term, ShownEffect(inference, finding)) for term, finding in inference.covariates.items()]
     text = f"Effects on {inference.dataset.outcome.subject}, with the {inference.selection.model.noun}s held fixed."
-    return Section("Tests of covariates", [text, sortable_table(["Term", *_headings(inference)], rows)])
+    return Section("Tests of covariates", [text, headed_table(rows)])
 
 
 def _selection_section(inference: Inference, images: Mapping[str, bytes]) -> Section:
@@ -85,17 +81,13 @@ def _selection_section(inference: Inference, images: Mapping[str, bytes]) -> Sec
     return Section("Selection", [division, caution, saved_figure(images, "cv", "path.tsv")])
 
 
-def _headings(inference: Inference) -> list[str]:
-    return [interval_heading(inference), "Per", "p", "q", "Notes"]
-
-
-def _row(name: Name | str, shown: ShownEffect, caveat: str = "") -> list[object]:
-    """The name, and then the cells under `_headings`."""
+def _row(heading: str, name: Name | str, shown: ShownEffect, caveat: str = "") -> list[tuple[str, object]]:
+    """Each cell with its heading. The name comes first, under `heading`."""
     return [
-        Cell(shortened(str(name), _LONGEST_NAME), marked=shown.is_significant),
-        Cell(shown.interval_text, shown.predictor_change[0]),
-        shown.move_text(),
-        shown.finding.p_value,
-        shown.finding.q_value,
-        " ".join(filter(None, [wording.caution(shown.finding), caveat])),
+        (heading, Cell(shortened(str(name), _LONGEST_NAME), marked=shown.is_significant)),
+        (interval_heading(shown.inference), Cell(shown.interval_text, shown.predictor_change[0])),
+        ("Per", shown.move_text()),
+        ("p", shown.finding.p_value),
+        ("q", shown.finding.q_value),
+        ("Notes", " ".join(filter(None, [wording.caution(shown.finding), caveat]))),
     ]

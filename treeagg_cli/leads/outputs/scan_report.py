@@ -7,16 +7,8 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.display.charts import Chart, Mark, TreeChart
-from treeagg_cli.display.explorer import SCRIPTS, explorer_section
-from treeagg_cli.display.page import (
-    MOST_ROWS,
-    Cell,
-    Section,
-    closing_sections,
-    headed_table,
-    page,
-    saved_figure,
-)
+from treeagg_cli.display.explorer import explorer_section
+from treeagg_cli.display.page import MOST_ROWS, Cell, Section, closing_sections, headed_table, page, saved_figure
 from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.scanning import Lead, ScanResult
@@ -36,7 +28,7 @@ def scan_report(result: ScanResult, record: RunRecord, charts: Mapping[str, Char
     else:
         finding += f" {wording.NO_LEAD}"
     sections += closing_sections(dataset.confounding, dataset.provenance, wording.methods(result))
-    return page(tree.words.title, finding, sections, record.command, SCRIPTS if result.leads else ())
+    return page(tree.words.title, finding, sections, record.command)
 
 
 def _lead_section(result: ScanResult, tree: TreeChart) -> Section:
