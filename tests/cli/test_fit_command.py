@@ -8,7 +8,7 @@ import pytest
 
 from tests.support import numbers, read_tsv
 from treeagg_cli import __version__
-from treeagg_cli.outcomes.fit_plan import FitPlan
+from treeagg_cli.outcomes.outcome_tasks import Plan
 
 COLUMNS = {
     "groups.tsv": "group name lineage n_features coefficient effect mean_abundance prevalence importance color",
@@ -201,13 +201,13 @@ def test_a_file_in_the_way_of_the_background_stops_the_run_before_any_reading(ru
 
 
 def test_the_data_are_built_once_and_their_notes_come_before_the_fit(fit, sample_data, monkeypatch):
-    built, build = [], FitPlan.dataset
+    built, build = [], Plan.dataset
 
     def counting(plan, outcome):
         built.append(outcome)
         return build(plan, outcome)
 
-    monkeypatch.setattr(FitPlan, "dataset", counting)
+    monkeypatch.setattr(Plan, "dataset", counting)
     finished = fit("--metadata", sample_data / "metadata.tsv", "--covariates", "Sex", "--folds", 1000)
     assert (built, finished.code) == (["BMI"], 1)
     assert finished.stderr.index("against the reference") < finished.stderr.index("Error: There are too few")

@@ -46,16 +46,14 @@ def warn_of_unused_jobs(run: Run, distribution: Distribution) -> None:
 
 def conclude_outcomes(journal: Journal, record: RunRecord, reporter: Reporter) -> None:
     """Write and print the overview of a run over many outcomes."""
-    folder, tasks = journal.path.parent, journal.job.tasks
-    errors = [row["error"] for row in journal.results.values() if row["status"] != "ok"]
+    folder, tasks, folders = journal.path.parent, journal.job.tasks, OutcomeFolders(journal)
     run = {"seconds": record.seconds, "command": record.command}
-    if len(errors) == len(tasks):
+    if sum(row["status"] != "ok" for row in journal.results.values()) == len(tasks):
         # Write the reasons for the failures, unless that would replace an earlier run's results.
         if "outcomes.tsv" not in written_files(folder):
-            OutcomeFolders(journal).write_overview(run)
+            folders.write_overview(run)
         first_error = journal.results[tasks[0]]["error"]
         raise DataError(f"No outcome could be {DONE[journal.job.command]}. For {tasks[0]!r}: {first_error}")
-    folders = OutcomeFolders(journal)
     summary, rows = folders.write_overview(run)
     if left_over := folders.left_over():
         reporter.warn(

@@ -29,17 +29,20 @@ def fit(
     from treeagg_cli.batch.journal import run_identity
     from treeagg_cli.cli.outcome_runs import load_outcomes, run_many, run_one
     from treeagg_cli.fit.outputs.fit_files import fit_file_names
-    from treeagg_cli.outcomes.fit_plan import FitPlan
+    from treeagg_cli.outcomes.fit_plan import fit_analysis
+    from treeagg_cli.outcomes.outcome_tasks import Plan
 
-    inputs, asked = replace(inputs, outcomes=asked.file), asked.sharded_by(distribution)
+    asked = asked.sharded_by(distribution)
     file_names = fit_file_names(run.plots, bool(checks.stability), request.settings.model, bool(variables.study))
     study, outcomes, variables, settings, record = load_outcomes(inputs, asked, variables, request, run, file_names)
     choices = {**asdict(checks), "no_plots": not run.plots, "outcome": outcomes if asked.names else []}
     identity = run_identity(study.provenance, inputs, asdict(variables), asdict(settings), choices)
-    plan = FitPlan(study, outcomes, variables, run.plots, identity, record, run.jobs, settings, checks)
+    if checks.compare and not asked.is_single:
+        checks = replace(checks, compare=False)
+        if settings.model == "groups" and settings.cross_validates:
+            run.reporter.note("Over many outcomes the other models are not compared. --model auto chooses for each.")
+    plan = Plan(fit_analysis(settings, checks), study, outcomes, variables, run.plots, identity, record, run.jobs)
     if asked.is_single:
         run_one(plan, run, distribution)
-        return
-    if checks.compare and settings.model == "groups" and settings.cross_validates:
-        run.reporter.note("Over many outcomes the other models are not compared. --model auto chooses for each.")
-    run_many(replace(plan, checks=replace(checks, compare=False)), run, distribution)
+    else:
+        run_many(plan, run, distribution)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from treeagg_cli.batch.journal import Job, start_journal, task_id
 from treeagg_cli.batch.shards import Shard
@@ -18,7 +18,7 @@ from treeagg_cli.export.folder import check_folder, staged
 from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.study import Study
-from treeagg_cli.outcomes.outcome_tasks import Plan, outcome_task, run_outcome
+from treeagg_cli.outcomes.outcome_tasks import Plan
 from treeagg_cli.outcomes.overview_files import OVERVIEW_FILES, finished_summary
 from treeagg_cli.outcomes.subfolders import OutcomeFolders
 from treeagg_cli.settings import Settings
@@ -38,6 +38,7 @@ def load_outcomes(
     inputs: Inputs, asked: Outcomes, variables: Variables, request: ModelRequest, run: Run, file_names: Sequence[str]
 ) -> Loaded:
     """Check the result folder, and then read the inputs. `file_names` are those of one outcome's result."""
+    inputs = replace(inputs, outcomes=asked.file)
     check_folder(run.out, file_names if asked.is_single else OVERVIEW_FILES, inputs.paths)
     record, columns = RunRecord(run.arguments), [*dict.fromkeys([*asked.names, *variables.columns])]
     with record.timing("read"):
@@ -50,9 +51,10 @@ def load_outcomes(
     return Loaded(study, outcomes, variables, settings, record)
 
 
-def run_one(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None:
-    (outcome,), reporter = plan.outcomes, run.reporter
-    if distribution.resume and (earlier := finished_summary(run.out, plan.command, task_id(plan.identity, outcome))):
+def run_one(plan: Plan, run: Run, distribution: Distribution) -> None:
+    (outcome,), analysis, reporter = plan.outcomes, plan.analysis, run.reporter
+    run_id = task_id(plan.identity, outcome)
+    if distribution.resume and (earlier := finished_summary(run.out, analysis.command, run_id)):
         reporter.relay(Provenance(warnings=tuple(earlier["warnings"])), earlier["verdict"])
         reporter.result(earlier, lambda: fact_table([("Finished already", str(run.out)), ("", earlier["verdict"])]))
         return
@@ -60,26 +62,26 @@ def run_one(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None:
     # Show the notes and warnings about the outcome before the user has to wait.
     reporter.relay(dataset.provenance)
     if distribution.scheduler is None:
-        if plan.needs_solver:
+        if analysis.needs_solver:
             load_solver(reporter)
         with reporter.progress() as progress:
-            result, record = run_outcome(plan, dataset, outcome, progress)
+            result, record = plan.analyse(dataset, outcome, progress)
     else:
         warn_of_unused_jobs(run, distribution)
-        task = partial(run_outcome, replace(plan, jobs=1), dataset)
+        task = partial(replace(plan, jobs=1).analyse, dataset)
         [(_, (result, record))] = run_tasks(task, [outcome], 1, distribution.scheduler)
-    summary = plan.summary(result, record)
+    summary = analysis.summary(result, record)
     reporter.relay(result.dataset.provenance, summary["verdict"])
-    with staged(run.out, plan.command) as stage:
-        stage.write_all(plan.files(result, record))
-    reporter.result(summary, lambda: plan.overview(result, run.out))
+    with staged(run.out, analysis.command) as stage:
+        stage.write_all(analysis.files(result, record, plan.plots))
+    reporter.result(summary, lambda: analysis.overview(result, run.out))
 
 
-def run_many(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None:
+def run_many(plan: Plan, run: Run, distribution: Distribution) -> None:
     description = plan.describe()
     for note in description["notes"]:
         run.reporter.note(note)
-    job = Job(plan.command, plan.identity, plan.outcomes, description)
+    job = Job(plan.analysis.command, plan.identity, plan.outcomes, description)
     journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
     folders = OutcomeFolders(journal)
     # Failed outcomes are tried again, since the cause may have been a passing fault of the machine.
@@ -87,9 +89,9 @@ def run_many(plan: Plan[Any, Any], run: Run, distribution: Distribution) -> None
         del journal.results[outcome]
 
     cores_each = 1 if distribution.scheduler else max(run.jobs // max(len(journal.unfinished), 1), 1)
-    task = partial(outcome_task, replace(plan, jobs=cores_each))
+    task = replace(plan, jobs=cores_each).finish
     with plan.record.timing("fit"):
-        for outcome, finished in work_through(journal, task, "outcomes", run, distribution, plan.needs_solver):
+        for outcome, finished in work_through(journal, task, "outcomes", run, distribution, plan.analysis.needs_solver):
             folders.store(outcome, finished.files)
             journal.add(outcome, finished.row)
     conclude_outcomes(journal, plan.record, run.reporter)

@@ -1,6 +1,6 @@
 """`treeagg scan`."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Annotated
 
 from treeagg_cli.cli import options
@@ -26,16 +26,17 @@ def scan(
     from treeagg_cli.batch.journal import run_identity
     from treeagg_cli.cli.outcome_runs import load_outcomes, run_many, run_one
     from treeagg_cli.leads.outputs.scan_files import scan_file_names
-    from treeagg_cli.outcomes.scan_plan import ScanPlan
+    from treeagg_cli.outcomes.outcome_tasks import Plan
+    from treeagg_cli.outcomes.scan_plan import scan_analysis
 
-    inputs, asked = replace(inputs, outcomes=asked.file), asked.sharded_by(distribution)
+    asked = asked.sharded_by(distribution)
     request, file_names = ModelRequest(settings.preparation(), None), scan_file_names(run.plots, bool(variables.study))
     study, outcomes, variables, _, record = load_outcomes(inputs, asked, variables, request, run, file_names)
     # The prefix keeps these apart from the options of `fit` that have the same names and other defaults.
     own = {f"scan {name}": value for name, value in asdict(settings).items()}
     choices = {"no_plots": not run.plots, "outcome": outcomes if asked.names else []}
     identity = run_identity(study.provenance, inputs, asdict(variables), own, choices)
-    plan = ScanPlan(study, outcomes, variables, run.plots, identity, record, run.jobs, settings)
+    plan = Plan(scan_analysis(settings), study, outcomes, variables, run.plots, identity, record, run.jobs)
     if asked.is_single:
         run_one(plan, run, distribution)
     else:

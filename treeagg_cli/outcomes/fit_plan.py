@@ -1,17 +1,13 @@
 """How `treeagg fit` analyses one outcome, and what it writes."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from rich.console import RenderableType
 
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
-from treeagg_cli.export.files import Content
-from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.outputs.fit_files import fit_files, fit_summary
 from treeagg_cli.fit.outputs.fit_terminal import fit_overview
@@ -21,48 +17,35 @@ from treeagg_cli.fit.stability import with_stability
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import search
 from treeagg_cli.model import nodes_of
-from treeagg_cli.outcomes.outcome_tasks import Plan
+from treeagg_cli.outcomes.outcome_tasks import Analysis
 from treeagg_cli.parallel import Progress
 from treeagg_cli.settings import Checks, Settings
 
 
-@dataclass(frozen=True, eq=False)
-class FitPlan(Plan[Settings, FitResult]):
-    checks: Checks
+def fit_analysis(settings: Settings, checks: Checks) -> Analysis[Settings, FitResult]:
+    run = partial(_fit_and_check, checks)
+    return Analysis("fit", settings, settings, run, fit_files, fit_summary, fit_overview, _row, needs_solver=True)
 
-    command, needs_solver, balances_depth = "fit", True, False
 
-    @property
-    def filters(self) -> Settings:
-        return self.settings
+def _fit_and_check(checks: Checks, dataset: Dataset, settings: Settings, jobs: int, progress: Progress) -> FitResult:
+    result = fit(dataset, settings, jobs, progress, checks.compare)
+    if checks.permutations is not None:
+        result = permutation_test(result, checks.permutations, jobs, progress)
+    if checks.stability is not None:
+        result = with_stability(result, checks.stability, jobs, progress)
+    return _with_support(result, jobs, progress)
 
-    def analyse(self, dataset: Dataset, progress: Progress) -> FitResult:
-        result = fit(dataset, self.settings, self.jobs, progress, self.checks.compare)
-        if self.checks.permutations is not None:
-            result = permutation_test(result, self.checks.permutations, self.jobs, progress)
-        if self.checks.stability is not None:
-            result = with_stability(result, self.checks.stability, self.jobs, progress)
-        return _with_support(result, self.jobs, progress)
 
-    def files(self, result: FitResult, record: RunRecord) -> Iterator[tuple[str, Content]]:
-        return fit_files(result, record, self.plots)
-
-    def summary(self, result: FitResult, record: RunRecord) -> dict[str, Any]:
-        return fit_summary(result, record)
-
-    def overview(self, result: FitResult, folder: Path) -> RenderableType:
-        return fit_overview(result, folder)
-
-    def row(self, result: FitResult, summary: dict[str, Any]) -> dict[str, Any]:
-        """JSON journals hold no NaN, so a missing end of an interval is None."""
-        groups = result.model.groups
-        intervals = {
-            f"{name}_{end}": bound if np.isfinite(bound) else None
-            for name in ("score", "gain")
-            for end, bound in zip(("low", "high"), summary.get(f"{name}_interval", ()), strict=False)
-        }
-        top_group = groups[0].name if groups and groups[0].importance > 0 else None
-        return {**intervals, "all_converged": result.converged, "top_group": top_group}
+def _row(result: FitResult, summary: dict[str, Any]) -> dict[str, Any]:
+    """JSON journals hold no NaN, so a missing end of an interval is None."""
+    groups = result.model.groups
+    intervals = {
+        f"{name}_{end}": bound if np.isfinite(bound) else None
+        for name in ("score", "gain")
+        for end, bound in zip(("low", "high"), summary.get(f"{name}_interval", ()), strict=False)
+    }
+    top_group = groups[0].name if groups and groups[0].importance > 0 else None
+    return {**intervals, "all_converged": result.converged, "top_group": top_group}
 
 
 def _with_support(result: FitResult, jobs: int, progress: Progress) -> FitResult:

@@ -1,12 +1,11 @@
 """What `fit` and `scan` share when they run: a plan for one study, and a task for each of its outcomes."""
 
-from __future__ import annotations
-
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from rich.console import RenderableType
 
 from treeagg_cli.batch.journal import task_id
 from treeagg_cli.dataset import Dataset
@@ -22,74 +21,31 @@ from treeagg_cli.parallel import Progress, no_progress
 from treeagg_cli.settings import Settings
 from treeagg_cli.variables import Variables
 
-if TYPE_CHECKING:
-    from rich.console import RenderableType
-
-
-class _HasDataset(Protocol):
-    @property
-    def dataset(self) -> Dataset: ...
-
-
 Options = TypeVar("Options")
-Result = TypeVar("Result", bound=_HasDataset)
+Result = TypeVar("Result")
 
 
-@dataclass(frozen=True, eq=False)
-class Plan(ABC, Generic[Options, Result]):
-    """All that a worker needs to analyse any of the outcomes. Each command has a subclass."""
+@dataclass(frozen=True)
+class Analysis(Generic[Options, Result]):
+    """What a command does with the data of one outcome. It is pickled for workers, so it can hold no lambda."""
 
-    study: Study
-    outcomes: list[str]
-    variables: Variables
-    """Their `outcome` is not set."""
-    plots: bool
-    identity: dict[str, Any]
-    """All that decides the results, from `run_identity`."""
-    record: RunRecord
-    jobs: int
+    command: Literal["fit", "scan"]
     settings: Options
-
-    command: ClassVar[Literal["fit", "scan"]]
-    needs_solver: ClassVar[bool]
-    balances_depth: ClassVar[bool]
+    filters: Settings
+    """The settings that say how the table is filtered and rarefied."""
+    run: Callable[[Dataset, Options, int, Progress], Result]
+    """The third argument is the number of cores. The result must have a `dataset`, with the run's warnings."""
+    files: Callable[[Result, RunRecord, bool], Iterator[tuple[str, Content]]]
+    """The third argument says whether to draw the figures."""
+    summary: Callable[[Result, RunRecord], dict[str, Any]]
+    """The content of `summary.json`."""
+    overview: Callable[[Result, Path], RenderableType]
+    """The summary that is printed on the terminal."""
+    row: Callable[[Result, dict[str, Any]], dict[str, Any]]
+    """The cells of `outcomes.tsv` that the summary does not hold."""
+    needs_solver: bool = False
+    balances_depth: bool = False
     """Whether the analysis deals with sequencing depth by itself, so that its data need no warning of it."""
-
-    def dataset(self, outcome: str) -> Dataset:
-        """The data for one outcome, with the warnings of confounding."""
-        dataset = make_dataset(self.study, replace(self.variables, outcome=outcome))
-        return warn_of_confounding(dataset, self.filters, depth=not self.balances_depth)
-
-    def describe(self) -> dict[str, Any]:
-        """The start of the summary of a run over many outcomes. It raises if the options would make them all fail."""
-        counts, provenance = filter_table(self.study, self.filters)
-        # The overview describes the table as it was read, unless every outcome is rarefied.
-        if self.filters.rarefy == "no":
-            counts, provenance = self.study.counts, self.study.provenance
-        return {**data_summary(counts, provenance), **run_summary(self.settings, self.record)}
-
-    @property
-    @abstractmethod
-    def filters(self) -> Settings:
-        """The settings that say how the table is filtered and rarefied."""
-
-    @abstractmethod
-    def analyse(self, dataset: Dataset, progress: Progress) -> Result: ...
-
-    @abstractmethod
-    def files(self, result: Result, record: RunRecord) -> Iterator[tuple[str, Content]]: ...
-
-    @abstractmethod
-    def summary(self, result: Result, record: RunRecord) -> dict[str, Any]:
-        """The content of `summary.json`."""
-
-    @abstractmethod
-    def overview(self, result: Result, folder: Path) -> RenderableType:
-        """The summary that is printed on the terminal."""
-
-    @abstractmethod
-    def row(self, result: Result, summary: dict[str, Any]) -> dict[str, Any]:
-        """The cells of `outcomes.tsv` that the summary does not hold."""
 
 
 class Finished(NamedTuple):
@@ -99,30 +55,56 @@ class Finished(NamedTuple):
     """The main process writes these, so a cluster's workers need no shared file system."""
 
 
-def run_outcome(
-    plan: Plan[Any, Result], dataset: Dataset, outcome: str, progress: Progress = no_progress
-) -> tuple[Result, RunRecord]:
-    """Analyse the data set of one outcome. The result comes with its own record of the run."""
-    record = RunRecord(plan.record.arguments, dict(plan.record.seconds), task_id(plan.identity, outcome))
-    with record.timing("fit"):
-        return plan.analyse(dataset, progress), record
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that a worker needs to analyse any of the outcomes."""
 
+    analysis: Analysis[Any, Any]
+    study: Study
+    outcomes: list[str]
+    variables: Variables
+    """Their `outcome` is not set."""
+    plots: bool
+    identity: dict[str, Any]
+    """All that decides the results, from `run_identity`."""
+    record: RunRecord
+    jobs: int
 
-def outcome_task(plan: Plan[Any, Any], outcome: str) -> Finished:
-    """Analyse one outcome. An error goes into its row, so that the other outcomes can go on."""
-    try:
-        result, record = run_outcome(plan, plan.dataset(outcome), outcome)
-        files = {name: b"".join(encoded(content)) for name, content in plan.files(result, record)}
-    except Exception as error:
-        return Finished({"status": "failed", "error": describe_error(error)}, {})
-    summary = plan.summary(result, record)
-    said_elsewhere = {*plan.study.provenance.warnings, summary["verdict"]}
-    row = {
-        **{key: value for key, value in summary.items() if key in OUTCOME_COLUMNS[plan.command]},
-        **plan.row(result, summary),
-        "status": "ok",
-        "positive": ",".join(summary["positive"]) or None,
-        "warnings": " ".join(text for text in summary["warnings"] if text not in said_elsewhere) or None,
-        "confounding": asdict(result.dataset.confounding),
-    }
-    return Finished(row, files)
+    def dataset(self, outcome: str) -> Dataset:
+        """The data for one outcome, with the warnings of confounding."""
+        dataset = make_dataset(self.study, replace(self.variables, outcome=outcome))
+        return warn_of_confounding(dataset, self.analysis.filters, depth=not self.analysis.balances_depth)
+
+    def describe(self) -> dict[str, Any]:
+        """The start of the summary of a run over many outcomes. It raises if the options would make them all fail."""
+        counts, provenance = filter_table(self.study, self.analysis.filters)
+        # The overview describes the table as it was read, unless every outcome is rarefied.
+        if self.analysis.filters.rarefy == "no":
+            counts, provenance = self.study.counts, self.study.provenance
+        return {**data_summary(counts, provenance), **run_summary(self.analysis.settings, self.record)}
+
+    def analyse(self, dataset: Dataset, outcome: str, progress: Progress = no_progress) -> tuple[Any, RunRecord]:
+        """Analyse the data set of one outcome. The result comes with its own record of the run."""
+        record = RunRecord(self.record.arguments, dict(self.record.seconds), task_id(self.identity, outcome))
+        with record.timing("fit"):
+            return self.analysis.run(dataset, self.analysis.settings, self.jobs, progress), record
+
+    def finish(self, outcome: str) -> Finished:
+        """Analyse one of many outcomes. An error goes into its row, so that the others can go on."""
+        analysis = self.analysis
+        try:
+            result, record = self.analyse(self.dataset(outcome), outcome)
+            files = {name: b"".join(encoded(content)) for name, content in analysis.files(result, record, self.plots)}
+        except Exception as error:
+            return Finished({"status": "failed", "error": describe_error(error)}, {})
+        summary = analysis.summary(result, record)
+        said_elsewhere = {*self.study.provenance.warnings, summary["verdict"]}
+        row = {
+            **{key: value for key, value in summary.items() if key in OUTCOME_COLUMNS[analysis.command]},
+            **analysis.row(result, summary),
+            "status": "ok",
+            "positive": ",".join(summary["positive"]) or None,
+            "warnings": " ".join(text for text in summary["warnings"] if text not in said_elsewhere) or None,
+            "confounding": asdict(result.dataset.confounding),
+        }
+        return Finished(row, files)
