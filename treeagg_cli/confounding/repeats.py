@@ -17,7 +17,7 @@ import numpy as np
 from treeagg_cli.arrays import Floats, Ints, Sparse, label_numbers
 from treeagg_cli.confounding.neighbours import isolated_sets, nearest_neighbours
 from treeagg_cli.confounding.screen import Screen
-from treeagg_cli.dataset import Dataset, LookAlikes, RepeatedIds
+from treeagg_cli.dataset import Confounding, Dataset, LookAlikes, RepeatedIds
 
 _FEWEST_NAMED_SUBJECTS = 3
 """A column named like subjects needs this many levels. A column `patient` with two says who is ill."""
@@ -65,13 +65,22 @@ def find_relatives(screen: Screen, counts: Sparse) -> Relatives:
     return Relatives(named, _ids_of_similar_samples(screen, neighbours.rows[:, 0]), look_alikes)
 
 
+def repeats_in(dataset: Dataset, relatives: Relatives, rows: Ints) -> Confounding:
+    """`find_repeats` for a data set, whose samples are the `rows` of the study."""
+    kept_together = [labels for labels in (dataset.subjects, dataset.fold_labels) if labels]
+    expected_sets = [dataset.outcome.strata(dataset.y)]
+    if dataset.studies is not None:
+        expected_sets.append(label_numbers(dataset.studies))
+    return find_repeats(relatives, rows, dataset.samples, kept_together, expected_sets)
+
+
 def find_repeats(
     relatives: Relatives,
     rows: Ints,
     samples: Sequence[str],
     kept_together: Sequence[Sequence[str]],
     expected_sets: Sequence[Ints] = (),
-) -> tuple[tuple[RepeatedIds, ...], LookAlikes | None]:
+) -> Confounding:
     """The related samples among `rows` that the folds would separate.
 
     `samples` are the ids of those rows, and each of `kept_together` labels them, as `--group-by` does. Each of
@@ -83,7 +92,7 @@ def find_repeats(
         if len(_sizes(ids[rows])) >= _FEWEST_NAMED_SUBJECTS and _share_separated(ids[rows], kept_together) > 0
     ]
     if named:
-        return tuple(named), None
+        return Confounding(repeated_ids=tuple(named))
 
     def is_expected(labels: Ints) -> bool:
         return any(2 * _n_pairs(_jointly(labels, sets)) > _n_pairs(sets) for sets in expected_sets)
@@ -93,24 +102,17 @@ def find_repeats(
         if is_expected(ids[rows]):
             continue
         if _share_separated(ids[rows], kept_together) > 0.75:
-            return (_repeated_ids(name, ids[rows], is_named=False),), None
+            return Confounding(repeated_ids=(_repeated_ids(name, ids[rows], is_named=False),))
         if _n_pairs(ids[rows]):
-            return (), None
+            return Confounding()
     for columns, labels in relatives.look_alikes:
         if _share_separated(own := labels[rows], kept_together) > 0.75 and not is_expected(own):
             values, sizes = np.unique(own[own >= 0], return_counts=True)
             first = own[np.isin(own, values[sizes > 1])][0]
             example = tuple(samples[row] for row in np.flatnonzero(own == first).tolist())
-            return (), LookAlikes(len(rows), len(sizes) + int((own < 0).sum()), columns, example)
-    return (), None
-
-
-def classes_and_studies(dataset: Dataset) -> list[Ints]:
-    """(n,) each: the samples' classes, and their studies if there are any."""
-    labels = [dataset.outcome.strata(dataset.y)]
-    if dataset.studies is not None:
-        labels.append(label_numbers(dataset.studies))
-    return labels
+            n_subjects = len(sizes) + int((own < 0).sum())
+            return Confounding(look_alikes=LookAlikes(len(rows), n_subjects, columns, example))
+    return Confounding()
 
 
 def _ids_of_similar_samples(screen: Screen, nearest: Ints) -> dict[str, Ints]:
@@ -177,7 +179,7 @@ def _share_separated(labels: Ints, kept_together: Sequence[Sequence[str]]) -> fl
     """Of the pairs of samples with one label, the share that the folds may separate. 0 if there are no such pairs."""
     if not (n_pairs := _n_pairs(labels)):
         return 0.0
-    together = (_n_pairs(_jointly(labels, np.unique(each, return_inverse=True)[1])) for each in kept_together)
+    together = (_n_pairs(_jointly(labels, label_numbers(each))) for each in kept_together)
     return 1 - max(together, default=0) / n_pairs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from treeagg_cli.confounding.confounding_wording import cautions
 from treeagg_cli.confounding.depth import check_depth
-from treeagg_cli.confounding.repeats import classes_and_studies, find_relatives, find_repeats
+from treeagg_cli.confounding.repeats import find_relatives, repeats_in
 from treeagg_cli.confounding.screen import screen_metadata
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.parallel import one_blas_thread
@@ -32,7 +32,4 @@ def warn_of_confounding(dataset: Dataset, settings: Settings, depth: bool = True
 def with_look_alikes(dataset: Dataset) -> Dataset:
     """Look for repeated subjects in data that came without metadata. For files, `make_dataset` has done so."""
     relatives = find_relatives(screen_metadata({}, ()), dataset.counts)
-    kept_together = [dataset.subjects] if dataset.subjects else []
-    rows = np.arange(len(dataset.samples))
-    _, look_alikes = find_repeats(relatives, rows, dataset.samples, kept_together, classes_and_studies(dataset))
-    return replace(dataset, confounding=replace(dataset.confounding, look_alikes=look_alikes))
+    return replace(dataset, confounding=repeats_in(dataset, relatives, np.arange(len(dataset.samples))))

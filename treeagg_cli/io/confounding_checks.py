@@ -8,7 +8,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Ints
 from treeagg_cli.confounding.associations import find_confounders
-from treeagg_cli.confounding.repeats import Relatives, classes_and_studies, find_relatives, find_repeats
+from treeagg_cli.confounding.repeats import Relatives, find_relatives, find_repeats, repeats_in
 from treeagg_cli.confounding.screen import Screen, screen_metadata
 from treeagg_cli.dataset import Confounding, Dataset
 from treeagg_cli.io.study import Study
@@ -23,11 +23,9 @@ def check_confounding(study: Study, dataset: Dataset, rows: Ints, variables: Var
     screen, relatives = _screened(study)
     # The outcome is expected to go with the communities, so that does not make it a column of subjects.
     unnamed_ids = {name: ids for name, ids in relatives.unnamed_ids.items() if name != variables.outcome}
-    kept_together = [labels for labels in (dataset.subjects, dataset.fold_labels) if labels]
-    relatives = replace(relatives, unnamed_ids=unnamed_ids)
-    repeats = find_repeats(relatives, rows, dataset.samples, kept_together, classes_and_studies(dataset))
+    repeats = repeats_in(dataset, replace(relatives, unnamed_ids=unnamed_ids), rows)
     found = find_confounders(dataset, screen, rows, variables.columns)
-    return replace(found, repeated_ids=repeats[0], look_alikes=repeats[1])
+    return replace(found, repeated_ids=repeats.repeated_ids, look_alikes=repeats.look_alikes)
 
 
 def check_subjects(study: Study, variables: Variables) -> Confounding:
@@ -35,9 +33,7 @@ def check_subjects(study: Study, variables: Variables) -> Confounding:
     kept_together: list[Sequence[str]] = [
         study.metadata[name] for name in (variables.group_by, variables.fold_column) if name
     ]
-    rows = np.arange(len(study.samples))
-    repeated_ids, look_alikes = find_repeats(_screened(study)[1], rows, study.samples, kept_together)
-    return Confounding(repeated_ids=repeated_ids, look_alikes=look_alikes)
+    return find_repeats(_screened(study)[1], np.arange(len(study.samples)), study.samples, kept_together)
 
 
 def _screened(study: Study) -> tuple[Screen, Relatives]:
