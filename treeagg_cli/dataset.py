@@ -234,10 +234,8 @@ class Dataset(Predictors):
         if not self.covariates or self.covariates[-1].column != self.study_column:
             return self.covariates
         *others, study = self.covariates
-        return (
-            *others,
-            replace(study, average=tuple(self.covariate_values[:, -len(study.terms) :].mean(axis=0).tolist())),
-        )
+        average = self.covariate_values[:, -len(study.terms) :].mean(axis=0)
+        return (*others, replace(study, average=tuple(average.tolist())))
 
     def noting(self, notes: tuple[str, ...] = (), warnings: tuple[str, ...] = ()) -> Dataset:
         """The same data with more notes and warnings."""

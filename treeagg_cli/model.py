@@ -235,10 +235,8 @@ class Model(Predictors):
         coefficients, effects, slopes = (
             values.reshape(len(nodes), max(len(classes), 1)) for values in (coefficients, effects, slopes)
         )
-        abundance, importance = (
-            statistics.mean_abundance[nodes],
-            np.linalg.norm(slopes, axis=1) * statistics.spread[nodes],
-        )
+        abundance = statistics.mean_abundance[nodes]
+        importance = np.linalg.norm(slopes, axis=1) * statistics.spread[nodes]
         order = np.lexsort((-abundance, -importance)).tolist()
         colors, names, leading = paint(order), distinct_names(self.labels, nodes.tolist()), leading_column(slopes)
         return tuple(
@@ -269,9 +267,8 @@ class Model(Predictors):
         if self.is_nested:
             return []
         lone = [group for group in self.groups[:n_leading] if group.n_features == 1]
-        return [
-            group for group in lone if self.tree.names[group.node] in features and self.tree.depths[group.node] <= 1
-        ]
+        at_root = [group for group in lone if self.tree.depths[group.node] <= 1]
+        return [group for group in at_root if self.tree.names[group.node] in features]
 
     @cached_property
     def members(self) -> Sparse:

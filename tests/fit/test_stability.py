@@ -9,7 +9,7 @@ from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.outputs.fit_tables import stability_columns
 from treeagg_cli.fit.stability import draw_halves, with_stability
-from treeagg_cli.settings import Settings
+from treeagg_cli.settings import Checks, Settings
 
 
 @pytest.mark.parametrize(("binary", "n_roots", "transform"), [(False, 1, "proportion"), (True, 2, "sqrt")])
@@ -87,4 +87,4 @@ def test_refuses_what_cannot_be_halved():
     with pytest.raises(DataError, match="one value throughout a half-sample"):
         with_stability(fit(one_case, Settings(lambdas=(0.01,))), 2)
     with pytest.raises(UsageError, match="--stability must be 1 or more"):
-        with_stability(fit(dataset, Settings(lambdas=(0.01,))), 0)
+        Checks(stability=0)

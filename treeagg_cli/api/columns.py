@@ -63,7 +63,8 @@ class Columns:
 
 def positional_names(tree: Any, n_columns: int, argument: str = "X") -> list[str]:
     """Names for an array's columns: the keys of `tree` if it has one lineage for each, or else x0, x1 and so on."""
-    if _is_lineages_by_id(tree) and len(tree) == n_columns:
+    is_by_id = isinstance(tree, Mapping) or (getattr(tree, "ndim", None) == 1 and hasattr(tree, "items"))
+    if is_by_id and len(tree) == n_columns:
         return [str(feature) for feature, _ in tree.items()]
     if tree is not None and not isinstance(tree, list | tuple | np.ndarray):
         raise UsageError(f"{argument} has no column names to find in the tree. Give a DataFrame, or feature_names.")
@@ -102,7 +103,3 @@ def cores_for(n_jobs: int | None) -> int:
     """As in scikit-learn, None is one core, -1 is all, and -2 is all but one."""
     jobs = n_jobs or 1
     return jobs if jobs > 0 else max(available_cores() + 1 + jobs, 1)
-
-
-def _is_lineages_by_id(tree: Any) -> bool:
-    return isinstance(tree, Mapping) or (getattr(tree, "ndim", None) == 1 and hasattr(tree, "items"))

@@ -15,7 +15,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from treeagg_cli.api.columns import Columns, cores_for, place, positional_names, sample_ids
-from treeagg_cli.api.released_pickles import ADDED_PARAMETERS, upgraded
+from treeagg_cli.api.released_pickles import upgraded
 from treeagg_cli.arrays import Floats, Sparse, positions
 from treeagg_cli.dataset import Covariate, Dataset
 from treeagg_cli.errors import DataError, TreeaggWarning, UsageError
@@ -97,9 +97,8 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
         smaller_class = int(np.bincount(dataset.outcome.strata(dataset.y)).min())
         if dataset.outcome.needed_strata and settings.cross_validates and 2 <= smaller_class < settings.folds:
             # Inside another cross-validation, the caller cannot know how small a class will get.
-            dataset = dataset.noting(
-                warnings=(f"A class has only {smaller_class} samples, so there are that many folds.",)
-            )
+            warning = f"A class has only {smaller_class} samples, so there are that many folds."
+            dataset = dataset.noting(warnings=(warning,))
             settings = replace(settings, folds=smaller_class)
         dataset = warn_of_confounding(with_look_alikes(dataset), settings)
         result = fit(dataset, settings, cores_for(self.n_jobs))
@@ -129,12 +128,11 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The groups' ids."""
         check_is_fitted(self)
-        if input_features is not None and len(input_features) != self.n_features_in_:
-            raise UsageError(f"input_features should have length equal to {self.n_features_in_}.")
-        if input_features is not None and list(input_features) != list(
-            getattr(self, "feature_names_in_", input_features)
-        ):
-            raise UsageError("input_features is not equal to feature_names_in_.")
+        if input_features is not None:
+            if len(input_features) != self.n_features_in_:
+                raise UsageError(f"input_features should have length equal to {self.n_features_in_}.")
+            if hasattr(self, "feature_names_in_") and list(input_features) != list(self.feature_names_in_):
+                raise UsageError("input_features is not equal to feature_names_in_.")
         return np.array([group.id for group in self._model.groups], dtype=object)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -143,9 +141,7 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
         write_output(os.fspath(path), model_text(self._model))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(
-            ADDED_PARAMETERS | state | ({"_model": upgraded(state["_model"])} if "_model" in state else {})
-        )
+        super().__setstate__(upgraded(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")

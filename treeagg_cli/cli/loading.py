@@ -22,9 +22,8 @@ def load_study(
     """Read and match the files, and print their notes. `columns` are the metadata columns that the command uses."""
     settings = request.settings
     study = read_study(inputs, columns, need_tree=need_tree, signed=not is_compositional(settings.transform))
-    provenance = replace(
-        study.provenance, other_columns=(*(study.spellings.get(name, name) for name in columns), *inputs.exclude)
-    )
+    other_columns = (*(study.spellings.get(name, name) for name in columns), *inputs.exclude)
+    provenance = replace(study.provenance, other_columns=other_columns)
     if request.weights is not None:
         weights, file = read_weights(request.weights)
         settings = replace(settings, weights=weights)

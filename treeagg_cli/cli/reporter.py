@@ -66,12 +66,9 @@ class Reporter:
             return
         from rich import progress as bars
 
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.MofNCompleteColumn(),
-        )
-        with bars.Progress(*columns, bars.TimeElapsedColumn(), console=_terminal(), transient=True) as bar:
+        label = bars.TextColumn("{task.description}", markup=False)
+        columns = label, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn()
+        with bars.Progress(*columns, console=_terminal(), transient=True) as bar:
             task = bar.add_task("Starting", total=None)
             yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
 

@@ -65,9 +65,8 @@ class Binomial(Outcome):
                 f"The outcome {name!r} has {len(levels):,} levels: {list_some(levels.values(), 8)}. For a binary"
                 " outcome, name the level(s) to code as 1 with --positive."
             )
-        positive, negative = column.divide(
-            named or {next((key for key in _USUALLY_POSITIVE if key in levels), list(levels)[-1])}
-        )
+        by_default = next((key for key in _USUALLY_POSITIVE if key in levels), list(levels)[-1])
+        positive, negative = column.divide(named or {by_default})
         if not negative:
             raise DataError(f"--positive names every level of {name!r}, which leaves no sample to code as 0.")
         y = column.indicators(positive).sum(axis=1)

@@ -20,7 +20,6 @@ _MOST_CLASSES = 50
 class Multinomial(Outcome):
     family, loss, regression_name, ratio = "multinomial", Softmax, "multinomial logistic", "odds"
     loss_name, loss_label, score_key, score_label = "mean negative log-likelihood", "log loss", "auc", "mean AUC"
-    options = ()
     contrast = "a class with the average class"
     optimism = (0.05, 0.15)
     charts, prediction_name = ("class_rocs", "confusion"), "probability"

@@ -1,6 +1,7 @@
 """What the user should know about a fit, besides its result."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def fit_warnings(model: Model, dataset: Dataset) -> list[str]:
             " lacks or that have no rank above their own name, so its effect may only reflect how much could be"
             " classified. coefficients.tsv lists the features."
         )
-    if leading and model.beats_baseline is not False and (names := _resting_on_few(model, dataset, len(leading))):
+    if leading and model.beats_baseline is not False and (names := _resting_on_few(model, dataset, leading)):
         rest = "rests" if len(names) == 1 else "rest"
         warnings.append(
             f"Among the leading {model.noun}s, {list_some(names, 10)} {rest} on a handful of"
@@ -102,7 +103,7 @@ def share_notes(model: Model, dataset: Dataset) -> tuple[str, ...]:
     return (note,) if note and not share_warning(model, dataset) else ()
 
 
-def _resting_on_few(model: Model, dataset: Dataset, n_leading: int) -> list[str]:
+def _resting_on_few(model: Model, dataset: Dataset, leading: Sequence[Group]) -> list[str]:
     """The names of the leading groups whose effect rests on a handful of samples.
 
     Those are the groups that at most five samples have, or that have nine tenths of their variance in three samples. A
@@ -111,15 +112,12 @@ def _resting_on_few(model: Model, dataset: Dataset, n_leading: int) -> list[str]
     n = len(dataset.samples)
     if n < 10 * _HANDFUL:
         return []
-    columns = model.columns(dataset.counts, model.groups[:n_leading])
+    columns = model.columns(dataset.counts, leading)
     squares = np.sort((columns - columns.mean(axis=0)) ** 2, axis=0)
     is_narrow = squares[-_HANDFUL:].sum(axis=0) > 0.9 * squares.sum(axis=0)
-    return [
-        model.plain_name(group.node).title
-        for group, narrow in zip(model.groups, is_narrow, strict=False)
-        if (narrow or round(group.prevalence * n) < 2 * _HANDFUL)
-        and group.importance >= 0.1 * model.groups[0].importance
-    ]
+    is_rare = np.array([round(group.prevalence * n) < 2 * _HANDFUL for group in leading])
+    shaky = compress(leading, is_narrow | is_rare)
+    return [model.plain_name(group.node).title for group in shaky if group.importance >= 0.1 * leading[0].importance]
 
 
 def _unused_options(dataset: Dataset, settings: Settings) -> list[str]:
@@ -137,8 +135,6 @@ def _unused_options(dataset: Dataset, settings: Settings) -> list[str]:
             overruled["a fold for each study"] = ["repeats", "folds"] if has_spare_folds else ["repeats"]
     usual, notes = Settings(model=settings.model), []
     for cause, names in overruled.items():
-        if unused := [
-            f"--{name.replace('_', '-')}" for name in names if getattr(settings, name) != getattr(usual, name)
-        ]:
-            notes.append(f"With {cause}, these have no effect: {', '.join(unused)}.")
+        if unused := [f"--{name}" for name in names if getattr(settings, name) != getattr(usual, name)]:
+            notes.append(f"With {cause}, these have no effect: {', '.join(unused).replace('_', '-')}.")
     return notes

@@ -50,14 +50,14 @@ def assign_folds(dataset: Dataset, settings: Settings) -> Ints:
         return np.empty((0, len(dataset.y)), dtype=np.int64)
     splitter = Splitter(dataset)
     if dataset.fold_labels is not None:
-        folds = _users_folds(dataset, splitter.subjects, settings)
+        folds = _users_folds(dataset.fold_labels, dataset.subjects, settings)
     elif each_study_is_a_fold(dataset, settings):
         folds = study_numbers(dataset)[None, :]
-    elif leaves_out_studies(dataset):
-        by_study, random = Splitter(replace(dataset, subjects=dataset.studies)), np.random.default_rng(settings.seed)
-        folds = np.array([by_study.deal(settings.folds, random) for _ in range(settings.repeats)])
     else:
-        _check_enough(dataset, splitter, settings.folds)
+        if leaves_out_studies(dataset):
+            splitter = Splitter(replace(dataset, subjects=dataset.studies))
+        else:
+            _check_enough(dataset, splitter, settings.folds)
         random = np.random.default_rng(settings.seed)
         folds = np.array([splitter.deal(settings.folds, random) for _ in range(settings.repeats)])
     for stratum, name in dataset.outcome.needed_strata.items():
@@ -128,19 +128,17 @@ def _check_enough(dataset: Dataset, splitter: Splitter, n_folds: int) -> None:
         raise DataError(message)
 
 
-def _users_folds(dataset: Dataset, subjects: Ints, settings: Settings) -> Ints:
+def _users_folds(labels: tuple[str, ...], subjects: tuple[str, ...] | None, settings: Settings) -> Ints:
     """(1, n) The folds of `--fold-column`."""
     if settings.repeats > 1:
         raise UsageError("--repeats would repeat the same folds of --fold-column. Leave out one of the two.")
-    labels, folds = np.unique(np.array(dataset.fold_labels, dtype=object), return_inverse=True)
-    if len(labels) < 2:
+    if len(set(labels)) < 2:
         raise DataError(f"--fold-column has the one value {labels[0]!r}. It needs at least two folds.")
-    fold_of = np.empty(subjects.max() + 1, dtype=np.int64)
-    fold_of[subjects] = folds
-    separated = np.flatnonzero(fold_of[subjects] != folds)
-    if dataset.subjects is not None and len(separated):
+    pairs = list(zip(subjects or (), labels, strict=False))
+    fold_of = dict(pairs)
+    if separated := [subject for subject, fold in pairs if fold != fold_of[subject]]:
         raise DataError(
-            f"--fold-column puts the subject {dataset.subjects[separated[0]]!r} of --group-by in two folds."
+            f"--fold-column puts the subject {separated[0]!r} of --group-by in two folds."
             " Correct the folds, or leave out one of the two options."
         )
-    return folds[None, :].astype(np.int64)
+    return label_numbers(labels)[None, :]

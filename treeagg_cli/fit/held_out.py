@@ -83,11 +83,6 @@ def held_out_score(dataset: Dataset, held_out: Floats, folds: Ints) -> float:
     return dataset.outcome.held_out_score(*_to_score(dataset, held_out, folds))
 
 
-def held_out_by_class(dataset: Dataset, held_out: Floats, folds: Ints) -> dict[str, float]:
-    """Each class's AUC, averaged over the same folds and studies as `held_out_score`. Empty without classes."""
-    return dataset.outcome.held_out_by_class(*_to_score(dataset, held_out, folds))
-
-
 def score_intervals(dataset: Dataset, held_out: Floats, baseline: Floats, folds: Ints) -> tuple[Interval, Interval]:
     """95% intervals for a model's `held_out_score`, and for that score minus the baseline's.
 

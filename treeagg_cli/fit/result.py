@@ -11,7 +11,7 @@ from treeagg_cli.fit.contest import Alternative
 from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.tuning import Candidate
 from treeagg_cli.fit.verdict import Validation
-from treeagg_cli.model import Model, PathPoint
+from treeagg_cli.model import Model, PathPoint, nodes_of
 from treeagg_cli.settings import Settings
 from treeagg_cli.tree.hierarchy import Hierarchy
 
@@ -26,8 +26,7 @@ class Stability:
 
     def columns(self, model: Model) -> dict[str, list[float]]:
         """Each kind of frequency for the model's groups, in the order of `model.groups`."""
-        nodes = [group.node for group in model.groups]
-        return {heading: shares[nodes].tolist() for heading, shares in self.shares.items()}
+        return {heading: shares[nodes_of(model.groups)].tolist() for heading, shares in self.shares.items()}
 
 
 class Support(NamedTuple):
@@ -74,11 +73,8 @@ class FitResult:
         """The best of the other models that clearly beat both this one and the baseline, if there is one."""
         if self.dataset.confounding.by_depth:
             return None  # The models on the log scale see depth best, so their lead may be only that.
-        clear = [
-            each
-            for each in self.alternatives
-            if each.model != self.model.name and each.gain.is_clear and each.beats_baseline
-        ]
+        others = (each for each in self.alternatives if each.model != self.model.name)
+        clear = [each for each in others if each.gain.is_clear and each.beats_baseline]
         return min(clear, key=lambda each: each.cv_loss, default=None)
 
     @property

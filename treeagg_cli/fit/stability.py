@@ -16,7 +16,6 @@ from treeagg_cli.fit.folds import Splitter
 from treeagg_cli.fit.result import FitResult, Stability
 from treeagg_cli.model import PathPoint
 from treeagg_cli.parallel import Progress, no_progress, thread_map
-from treeagg_cli.settings import require
 from treeagg_cli.solver.structure import Regression
 from treeagg_cli.solver.unpenalised import span_of
 
@@ -26,7 +25,6 @@ _STREAM = 2
 
 def with_stability(result: FitResult, n_halves: int, jobs: int = 1, progress: Progress = no_progress) -> FitResult:
     """Refit on half-samples, and add to `result` how often they agree with it."""
-    require(n_halves >= 1, "--stability", n_halves, "1 or more")
     model, settings, dataset, candidate = result.model, result.settings, result.dataset, result.candidate
     assert candidate is not None
     halves = draw_halves(dataset, n_halves, settings.seed)
@@ -51,11 +49,9 @@ def with_stability(result: FitResult, n_halves: int, jobs: int = 1, progress: Pr
 def draw_halves(dataset: Dataset, n_halves: int, seed: int) -> list[Ints]:
     """The rows of each half-sample. Asking for more leaves the first ones as they were."""
     splitter, random = Splitter(dataset), np.random.default_rng([seed, _STREAM])
-    if splitter.subjects.max() < 3:
+    if (n_subjects := splitter.subjects.max() + 1) < 4:
         unit = "samples" if dataset.subjects is None else "subjects"
-        raise DataError(
-            f"--stability needs at least 4 {unit}, and there are {splitter.subjects.max() + 1}. Leave it out."
-        )
+        raise DataError(f"--stability needs at least 4 {unit}, and there are {n_subjects}. Leave it out.")
     halves = list[Ints]()
     while len(halves) < n_halves:
         in_first = splitter.halve(random)

@@ -7,12 +7,12 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.dataset import Dataset
+from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.held_out import (
     NO_INTERVAL,
     Gain,
     Interval,
     gain_over,
-    held_out_by_class,
     held_out_losses,
     held_out_score,
     relevelled,
@@ -125,13 +125,14 @@ def with_intervals(validation: Validation, dataset: Dataset, tuning: Tuning[Any]
     if validation.is_baseline:
         # The folds' models may have used a few features by chance, but the chosen model is known to gain nothing.
         score_interval, gain_interval = _widened_to(score_interval, baseline_score), _widened_to(gain_interval, 0.0)
+    scored = relevelled(dataset, tuning.held_out, tuning.folds)
     return replace(
         validation,
         baseline_score=baseline_score,
         score_interval=score_interval,
         gain_interval=gain_interval,
-        relevelled=dataset.outcome.response(relevelled(dataset, tuning.held_out[:1], tuning.folds[:1])[0]),
-        auc_by_class=held_out_by_class(dataset, tuning.held_out, tuning.folds) or None,
+        relevelled=dataset.outcome.response(scored[0]),
+        auc_by_class=dataset.outcome.held_out_by_class(dataset.y, scored, tuning.folds, study_numbers(dataset)) or None,
     )
 
 
