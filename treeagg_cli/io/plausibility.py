@@ -11,9 +11,9 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.errors import counted, list_some
-from treeagg_cli.io.formats.column_titles import is_measure
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.table import Expectations, Table
+from treeagg_cli.io.titles import is_measure
 from treeagg_cli.text.numbers import is_number, to_number
 
 _MOST_RANKS = 12

@@ -17,13 +17,13 @@ from treeagg_cli.arrays import Sparse
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.gc_pause import collector_paused
 from treeagg_cli.io.formats.bad_cells import require_abundances
-from treeagg_cli.io.formats.taxonomy_table import names_taxonomy
 from treeagg_cli.io.matching.ids import require_unique, shares_known
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.decoding import join_lines, tidy
 from treeagg_cli.io.raw.source import reporting_damage
 from treeagg_cli.io.table import Expectations, Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import names_taxonomy
 from treeagg_cli.text.numbers import spell
 
 NAME = "biom"

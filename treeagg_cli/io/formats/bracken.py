@@ -5,10 +5,10 @@ After `name`, `taxonomy_id` and `taxonomy_lvl`, each sample has two columns: `<s
 """
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.column_titles import columns_ending_in
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import columns_ending_in
 
 NAME = "bracken"
 

@@ -16,16 +16,14 @@ from itertools import chain, takewhile
 from typing import NamedTuple
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.column_titles import is_annotation
 from treeagg_cli.io.formats.layout import is_taxon, look_like_features
 from treeagg_cli.io.formats.plain_table import Declared, read_counts, say_samples_are_numbered
-from treeagg_cli.io.formats.taxonomy_table import names_taxonomy
 from treeagg_cli.io.matching.column_names import name_key
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.raw.text_table import SAMPLE_HEADER, names_ids
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import SAMPLE_IDS, is_annotation, names_ids, names_taxonomy
 from treeagg_cli.text.numbers import is_missing, is_number
 from treeagg_cli.tree.taxonomy import are_lineages
 
@@ -182,7 +180,7 @@ def _is_metadata(line: _Line) -> bool:
     """Whether a row holds only words, or is marked as metadata or as ids."""
     filled = [cell for cell in line.cells[:50] if not is_missing(cell)]
     is_worded = bool(filled) and not any(map(is_number, filled))
-    is_marked = line.label.startswith("#") or SAMPLE_HEADER.fullmatch(line.label) is not None
+    is_marked = line.label.startswith("#") or SAMPLE_IDS.fullmatch(line.label) is not None
     return bool(line.label) and (is_worded or is_marked)
 
 

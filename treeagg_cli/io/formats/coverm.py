@@ -10,10 +10,10 @@ from dataclasses import replace
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats import long_table
-from treeagg_cli.io.formats.layout import describes_taxa
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import describes_taxa
 from treeagg_cli.text.numbers import is_missing
 
 NAME = "coverm"

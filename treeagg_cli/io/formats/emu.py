@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
-from treeagg_cli.io.formats.layout import describes_taxa
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.formats.taxonomy_table import UNNAMED
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import describes_taxa
 from treeagg_cli.text.numbers import is_number
 from treeagg_cli.tree.ranks import STANDARD
 

@@ -4,11 +4,9 @@ import re
 from collections.abc import Collection, Sequence
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.column_titles import TAXID, TAXON_NAME, find_column, is_annotation
-from treeagg_cli.io.formats.taxonomy_table import names_taxonomy, rank_columns
+from treeagg_cli.io import titles
 from treeagg_cli.io.matching.ids import match_ids, shares_known, told_apart
 from treeagg_cli.io.raw.grid import Grid
-from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, is_row_counter, names_ids
 from treeagg_cli.io.request import SamplesIn
 from treeagg_cli.io.table import Expectations
 from treeagg_cli.text.numbers import is_number
@@ -29,8 +27,8 @@ def find_id_column(
     header = grid.header
     if requested in header:
         return header.index(requested)
-    named = [column for column in grid.verbatim_columns if header[column] and names_ids(header[column])]
-    if (taxids := find_column(header, TAXID)) is not None and expected.features:
+    named = [column for column in grid.verbatim_columns if header[column] and titles.names_ids(header[column])]
+    if (taxids := titles.find_column(header, titles.TAXID)) is not None and expected.features:
         by_taxid, *others = shares_known([grid.column(column) for column in (taxids, 0, *named)], expected.features)
         if by_taxid > max(0.5, *others):
             return taxids
@@ -41,7 +39,7 @@ def find_id_column(
         name, distinct = header[column], len(set(cells[column])) == len(grid.lines)
         if column in named:
             is_sparse = 2 * cells[column].count("") > len(grid.lines) or (name == "clade" and not distinct)
-            return column == 0 or not (is_sparse or (names_taxonomy(name) and not distinct))
+            return column == 0 or not (is_sparse or (titles.names_taxonomy(name) and not distinct))
         if name in variables or column != 0:
             return distinct and name not in variables
         if any(name in known for known in expected.samples) and all(map(is_number, cells[0])) and len(cells) > 1:
@@ -51,8 +49,8 @@ def find_id_column(
     candidates = [column for column in cells if column not in abundances and could_hold_ids(column)]
     if len(candidates) < 2:
         return next(iter(candidates), None)
-    if is_row_counter(header[0], cells[0]):
-        candidates.sort(key=lambda column: (column not in named, names_taxonomy(header[column]), column == 0))
+    if titles.is_row_counter(header[0], cells[0]):
+        candidates.sort(key=lambda column: (column not in named, titles.names_taxonomy(header[column]), column == 0))
     elif not header[0]:
         candidates.sort(key=lambda column: column != 0)
     elif 0 not in named and all(map(is_number, cells[0])) and _are_abundances(cells[0], header):
@@ -75,7 +73,7 @@ def row_labels(grid: Grid, id_column: int | None) -> list[str]:
     labels = grid.column(id_column)
     if len(set(labels)) == len(labels) and all(labels):
         return labels
-    ranks = rank_columns(grid.header)
+    ranks = titles.rank_columns(grid.header)
     if grid.header[id_column] in ranks:
         # There are no ids, only one column a rank. Where the lowest is not enough, all together name the feature.
         rows = list(zip(*(grid.column(grid.header.index(rank)) for rank in ranks), strict=True))
@@ -84,15 +82,15 @@ def row_labels(grid: Grid, id_column: int | None) -> list[str]:
             if len(set(labels)) == len(labels) and all(labels):
                 break
         return labels
-    if (taxids := find_column(grid.header, TAXID)) is not None and taxids != id_column:
+    if (taxids := titles.find_column(grid.header, titles.TAXID)) is not None and taxids != id_column:
         return told_apart(labels, grid.column(taxids))
     return labels
 
 
 def find_orientation(grid: Grid, id_column: int, expected: Expectations) -> SamplesIn:
     across = [name for column, name in enumerate(grid.header) if column != id_column]
-    titles = [grid.header[column] for column in grid.text_columns()] + list(filter(TAXID.fullmatch, grid.header[:4]))
-    has_taxonomy = any(names_taxonomy(title) or TAXID.fullmatch(title) for title in titles)
+    worded = [grid.header[column] for column in grid.text_columns()]
+    has_taxonomy = any(map(titles.names_taxonomy, worded)) or any(map(titles.TAXID.fullmatch, worded + grid.header[:4]))
     corner = grid.header[id_column]
     return orientation_of(grid.name, grid.column(id_column), across, expected, corner, has_taxonomy=has_taxonomy)
 
@@ -115,12 +113,13 @@ def orientation_of(
     samples_across, samples_down = shares_known([across, down], expected.samples)
     variables = set(expected.variables)
     by_ids = (features_across + samples_down, features_down + samples_across)
+    corner_names_features = bool(titles.FEATURE_IDS.fullmatch(corner) or _OTHER_CORNERS.match(corner))
     by_names = [
         (not variables.isdisjoint(across), not variables.isdisjoint(down)),
         (are_lineages(across), are_lineages(down)),
         (False, has_taxonomy),
         (look_like_features(across), look_like_features(down)),
-        (bool(SAMPLE_HEADER.fullmatch(corner)), bool(FEATURE_HEADER.fullmatch(corner) or _OTHER_CORNERS.match(corner))),
+        (bool(titles.SAMPLE_IDS.fullmatch(corner)), corner_names_features),
         (are_species_names(across), are_species_names(down)),
     ]
     overlaps = [features_across, features_down] if expected.features else []
@@ -137,9 +136,8 @@ def orientation_of(
         )
         if _verdict(*n_matched) in (None, _verdict(*by_ids)):
             verdicts.append(_verdict(*by_ids))
-    for verdict in verdicts:
-        if verdict is not None:
-            return verdict
+    if verdict := next(filter(None, verdicts), None):
+        return verdict
     with_affixes = [
         any(match_ids(ids, others, affixes=True).n_matched for others in expected.samples) for ids in (down, across)
     ]
@@ -175,12 +173,6 @@ def is_taxon(cell: str, features: Sequence[Sequence[str]]) -> bool:
 def names_a_feature(title: str, expected: Expectations) -> bool:
     """Whether the first cell of a header is a feature, and not the title of the ids."""
     return are_lineages([title]) or look_like_features([title]) or any(title in ids for ids in expected.features)
-
-
-def describes_taxa(title: str) -> bool:
-    """Whether a column with this title holds the features' names, ranks, taxids or the like."""
-    is_rank = names_taxonomy(title) and not title[-1].isdigit()
-    return is_rank or is_annotation(title) or title == "clade" or TAXON_NAME.fullmatch(title) is not None
 
 
 def look_like_features(names: Sequence[str]) -> bool:

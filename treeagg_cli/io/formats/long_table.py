@@ -12,16 +12,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from treeagg_cli.errors import DataError, list_some
+from treeagg_cli.io import titles
 from treeagg_cli.io.formats.bad_cells import check_marks, complaint
-from treeagg_cli.io.formats.column_titles import TAXID, TAXON_NAME, abundance_columns, find_column, is_measure
-from treeagg_cli.io.formats.layout import describes_taxa, look_like_features
+from treeagg_cli.io.formats.layout import look_like_features
 from treeagg_cli.io.formats.metadata import with_decimal_points
 from treeagg_cli.io.formats.plain_table import annotated
-from treeagg_cli.io.formats.taxonomy_table import rank_columns
 from treeagg_cli.io.matching.column_names import spelled_as_in
 from treeagg_cli.io.matching.ids import require_unique, shares_known, told_apart
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, is_row_counter
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.text.levels import folded
@@ -29,9 +27,9 @@ from treeagg_cli.text.numbers import NumberReader, is_missing, is_number
 from treeagg_cli.tree.taxonomy import are_lineages
 
 NAME = "long"
-_SAMPLE_TITLES = (SAMPLE_HEADER, re.compile(r"(sample_)?file(name)?", re.I))
+_SAMPLE_TITLES = (titles.SAMPLE_IDS, re.compile(r"(sample_)?file(name)?", re.I))
 _OTHER_FEATURES = re.compile(r"genome(_file)?|pathway|function|gene([ _]family)?|taxonomy|lineage", re.I)
-_FEATURE_TITLES = (FEATURE_HEADER, TAXON_NAME, TAXID, _OTHER_FEATURES)
+_FEATURE_TITLES = (titles.FEATURE_IDS, titles.TAXON_NAME, titles.TAXID, _OTHER_FEATURES)
 _MOST_COLUMNS = 1000
 _LOOKAHEAD = 1000
 
@@ -50,7 +48,7 @@ def recognise(preview: Preview) -> bool:
     header = preview.header
     if not 3 <= len(header) <= _MOST_COLUMNS:
         return False
-    if not (_has_id_titles(header) or len(header) == 3 or abundance_columns(header)):
+    if not (_has_id_titles(header) or len(header) == 3 or titles.abundance_columns(header)):
         return False
     cells = _first_cells(preview)
     roles = _find_roles(preview, cells)
@@ -63,7 +61,7 @@ def recognise(preview: Preview) -> bool:
     if len(roles.values) > 1 or not _is_titled(header[roles.sample], _SAMPLE_TITLES):
         return samples_repeat and features_repeat
     ids = (roles.sample, *roles.feature)
-    has_nothing_else = all(at in ids or describes_taxa(header[at]) for at in _free_columns(header, cells))
+    has_nothing_else = all(at in ids or titles.describes_taxa(header[at]) for at in _free_columns(header, cells))
     return samples_repeat or has_nothing_else or (features_repeat and n_rows == _LOOKAHEAD)
 
 
@@ -90,10 +88,10 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
     if _requested_column(file.preview) == roles.sample:
         file.remarks.heeded.add("id_column")
     file.remarks.heeded.add("missing_counts")
-    taxid = find_column(header, TAXID)
+    taxid = titles.find_column(header, titles.TAXID)
     identity = roles.feature if taxid is None or taxid in roles.feature else [*roles.feature, taxid]
     others = [at for at, title in enumerate(header) if title and at != value]
-    described = [at for at in others if at in identity or describes_taxa(header[at])]
+    described = [at for at in others if at in identity or titles.describes_taxa(header[at])]
     constant = [at for at in others if at not in identity]
     samples: dict[str, tuple[int, list[str]]] = {}
     features: dict[tuple[str, ...], tuple[int, list[str]]] = {}
@@ -135,7 +133,8 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
     metadata = with_decimal_points(metadata, file.inputs.decimal, comma_is_usual=comma_is_usual)
     set_aside = frozenset(file.inputs.exclude).intersection(header)
     table = Table(name, title, [*samples], ids, counts, metadata=metadata, set_aside=set_aside)
-    if conflicting := [title for title in rank_columns(header) if header.index(title) not in (*described, *constant)]:
+    ranks = titles.rank_columns(header)
+    if conflicting := [rank for rank in ranks if header.index(rank) not in (*described, *constant)]:
         file.remarks.warnings.append(
             f"{name}: {list_some(conflicting)} differs between the rows of one feature, so that rank was left out."
         )
@@ -186,12 +185,13 @@ def _first_cells(preview: Preview) -> list[list[str]]:
 
 
 def _has_id_titles(header: Sequence[str]) -> bool:
-    return all(any(_is_titled(name, titles) for name in header) for titles in (_SAMPLE_TITLES, _FEATURE_TITLES))
+    return all(any(_is_titled(name, patterns) for name in header) for patterns in (_SAMPLE_TITLES, _FEATURE_TITLES))
 
 
 def _free_columns(header: Sequence[str], cells: Sequence[Sequence[str]]) -> list[int]:
     """The columns that are neither titled as a measure nor row numbers."""
-    return [at for at, title in enumerate(header) if not (is_measure(title) or is_row_counter(title, cells[at]))]
+    unmeasured = [at for at, title in enumerate(header) if not titles.is_measure(title)]
+    return [at for at in unmeasured if not titles.is_row_counter(header[at], cells[at])]
 
 
 def _requested_column(preview: Preview) -> int | None:
@@ -208,18 +208,18 @@ def _find_roles(preview: Preview, cells: Sequence[Sequence[str]]) -> Roles | Non
     sample, feature = _find_ids(preview, cells, could_be_ids, _requested_column(preview))
     if sample is None or not feature:
         return None
-    numeric = [at for at in (*abundance_columns(header), *free) if any(map(is_number, cells[at][:50]))]
-    numeric = [at for at in numeric if at not in (sample, *feature) and not describes_taxa(header[at])]
+    numeric = [at for at in (*titles.abundance_columns(header), *free) if any(map(is_number, cells[at][:50]))]
+    numeric = [at for at in numeric if at not in (sample, *feature) and not titles.describes_taxa(header[at])]
     # The metadata, such as a sample's depth, is the same in all its rows.
     varying = [at for at in numeric if len(set(zip(cells[sample], cells[at], strict=True))) > len(set(cells[sample]))]
     values = varying or numeric
     if not values:
         return None
-    return Roles(sample, feature, values[:1] if is_measure(header[values[0]]) else values)
+    return Roles(sample, feature, values[:1] if titles.is_measure(header[values[0]]) else values)
 
 
-def _is_titled(name: str, titles: Sequence[re.Pattern[str]]) -> bool:
-    return any(title.fullmatch(name) for title in titles)
+def _is_titled(name: str, patterns: Sequence[re.Pattern[str]]) -> bool:
+    return any(pattern.fullmatch(name) for pattern in patterns)
 
 
 def _find_ids(
@@ -229,10 +229,10 @@ def _find_ids(
     header, expected = preview.header, preview.expected
     worded = [at for at in free if not all(map(is_number, cells[at]))]
 
-    def choose(known: Sequence[Sequence[str]], titles: Sequence[re.Pattern[str]]) -> int | None:
+    def choose(known: Sequence[Sequence[str]], patterns: Sequence[re.Pattern[str]]) -> int | None:
         """Return the column with the ids of the other files, or else the first with such a title. Taxids come last."""
-        titled = [at for title in titles for at in free if at != sample and title.fullmatch(header[at])]
-        titled.sort(key=lambda at: TAXID.fullmatch(header[at]) is not None)
+        titled = [at for pattern in patterns for at in free if at != sample and pattern.fullmatch(header[at])]
+        titled.sort(key=lambda at: titles.TAXID.fullmatch(header[at]) is not None)
         candidates = [*titled, *(at for at in worded if at != sample)]
         shares = shares_known([list(dict.fromkeys(cells[at])) for at in candidates], known)
         return candidates[shares.index(max(shares))] if max(shares, default=0) > 0.5 else next(iter(titled), None)
@@ -244,7 +244,7 @@ def _find_ids(
     rest = [at for at in worded if at != sample]
     if chosen is not None:
         feature = [chosen]
-    elif ranks := rank_columns(header):
+    elif ranks := titles.rank_columns(header):
         feature = [header.index(rank) for rank in ranks]
     else:
         feature = [at for at in rest if are_lineages(cells[at]) or look_like_features(cells[at])][:1]

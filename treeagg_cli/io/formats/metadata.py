@@ -10,9 +10,10 @@ from treeagg_cli.io.matching.column_names import respell_columns
 from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique
 from treeagg_cli.io.raw.sheet import open_sheet
 from treeagg_cli.io.raw.source import Source, open_source
-from treeagg_cli.io.raw.text_table import TextTable, is_row_counter, names_ids
+from treeagg_cli.io.raw.text_table import TextTable
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
+from treeagg_cli.io.titles import is_row_counter, names_ids
 from treeagg_cli.text.missing import may_mean_missing, means_missing, means_missing_among_numbers
 from treeagg_cli.text.numbers import NumberReader, Present, is_number, spell
 from treeagg_cli.text.quantities import parse_quantity

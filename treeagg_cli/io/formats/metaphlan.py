@@ -9,11 +9,10 @@ import re
 from dataclasses import replace
 
 from treeagg_cli.io.formats import profiles
-from treeagg_cli.io.formats.column_titles import is_measure
-from treeagg_cli.io.formats.layout import describes_taxa
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import describes_taxa, is_measure
 from treeagg_cli.tree.taxonomy import has_rank_prefix
 
 NAME = "metaphlan"

@@ -21,16 +21,14 @@ from scipy.sparse import csr_array
 
 from treeagg_cli.arrays import Sparse
 from treeagg_cli.errors import DataError, counted, list_some, suggest
+from treeagg_cli.io import titles
 from treeagg_cli.io.formats.bad_cells import check_marks, complaint
-from treeagg_cli.io.formats.column_titles import TAXID, TAXON_NAME, is_annotation
 from treeagg_cli.io.formats.layout import find_id_column, find_orientation, names_a_feature, row_labels
 from treeagg_cli.io.formats.metadata import with_decimal_points
-from treeagg_cli.io.formats.taxonomy_table import names_taxonomy, rank_columns
 from treeagg_cli.io.matching.column_names import name_key, spelled_as_in, spellings
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.raw.grid import Grid, read_grid
-from treeagg_cli.io.raw.text_table import SAMPLE_HEADER, is_row_counter, names_ids
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import SamplesIn
 from treeagg_cli.io.table import Expectations, Table, adding_into
@@ -138,25 +136,20 @@ def read_counts(file: TableFile, declared: Declared) -> Table:
     feature_ids = features.ids(grid, "feature", may_repeat=declared.repeats_add_up)
     counts = _abundances(grid, rows, columns, reader, file.signed)
     check_marks(grid.name, reader, counts, remarks, comma_is_usual=comma_is_usual)
-    is_confirmed = (
-        declared.id_column is not None or names_ids(title) or name_key(title) == name_key(inputs.id_column or "")
-    )
-    if samples_in == "rows" and not (expected.samples or is_confirmed):
-        _warn_of_numeric_ids(grid, title, sample_ids, "sample", remarks)
-    could_be_sample = not (is_confirmed or expected.features or _is_label(title) or is_row_counter(title, feature_ids))
-    if samples_in == "columns" and could_be_sample and grid.text_columns():
-        _warn_of_numeric_ids(grid, title, feature_ids, "feature", remarks)
+    if declared.id_column is None:
+        _warn_of_numeric_ids(file, grid, title, sample_ids if samples_in == "rows" else feature_ids, samples_in)
 
     metadata, annotations = features.other_cells(samples), samples.other_cells(features)
-    named = {*expected.variables, *expected.ignored, *exclude.values()}
-    left_out = [*metadata, *(name for name in annotations if not _is_label(name) and not names_taxonomy(name))]
+    named = {*expected.variables, *excluded}
+    taxonomic = set(filter(titles.names_taxonomy, annotations))
+    left_out = [*metadata, *(name for name in annotations if not titles.is_label(name) and name not in taxonomic)]
     if unexplained := [name for name in left_out if name not in named and name != title]:
         remarks.warnings.append(
             f"{grid.name}: {list_some(unexplained)} cannot be abundances, and so will be left out of the features. "
             "To silence this, list them with --exclude."
         )
     set_aside = frozenset(typed for typed, name in exclude.items() if name in metadata or name in annotations)
-    annotations = {name: cells for name, cells in annotations.items() if name not in named or names_taxonomy(name)}
+    annotations = {name: cells for name, cells in annotations.items() if name not in named or name in taxonomic}
     table = Table(
         grid.name,
         f"{declared.title}, samples in {samples_in}",
@@ -186,9 +179,9 @@ def annotated(table: Table, annotations: Mapping[str, list[str]], id_title: str)
 
     The column of ids, `id_title`, is part of the lineages only if it is one of several ranks.
     """
-    is_rank = id_title in (ranks := rank_columns(annotations)) and len(ranks) > 1
+    is_rank = id_title in (ranks := titles.rank_columns(annotations)) and len(ranks) > 1
     table = table.classified_by({title: cells for title, cells in annotations.items() if title != id_title or is_rank})
-    names, taxids = (next(filter(title.fullmatch, annotations), "") for title in (TAXON_NAME, TAXID))
+    names, taxids = (next(filter(title.fullmatch, annotations), "") for title in (titles.TAXON_NAME, titles.TAXID))
     return replace(table, names=annotations.get(names), taxids=annotations.get(taxids))
 
 
@@ -209,7 +202,7 @@ def _read_cells(
     verbatim = [
         at
         for at, name in enumerate(header)
-        if at == 0 or name_key(name) in keys or (at not in abundances and _is_label(name))
+        if at == 0 or name_key(name) in keys or (at not in abundances and titles.is_label(name))
     ]
     row_keys = set(map(name_key, named.difference(header)))
     file.remarks.heeded.add("missing_counts")
@@ -234,13 +227,6 @@ def _read_cells(
     if declared.id_column is not None and requested not in grid.header:
         return grid, declared.id_column, expected, exclude
     return grid, find_id_column(grid, expected, requested, abundances), expected, exclude
-
-
-def _is_label(name: str) -> bool:
-    """Whether a column's name rules out abundances. `L2` does not: it may be a rank or a sample."""
-    if not name or name[-1].isdigit():
-        return False
-    return names_ids(name) or is_annotation(name) or names_taxonomy(name) or TAXON_NAME.fullmatch(name) is not None
 
 
 def _find_axes(
@@ -271,14 +257,14 @@ def _find_axes(
         if column in abundances or (name and name in known_across):
             return False
         # Each round trip through R or pandas puts one more counter before the ids.
-        if column <= (id_column or 0) and is_row_counter(name, grid.column(column)):
+        if column <= (id_column or 0) and titles.is_row_counter(name, grid.column(column)):
             return True
-        if samples_in == "columns" and SAMPLE_HEADER.fullmatch(name) and column not in worded:
+        if samples_in == "columns" and titles.SAMPLE_IDS.fullmatch(name) and column not in worded:
             return False
-        if column in worded or (column in grid.verbatim_columns and _is_label(name)):
+        if column in worded or (column in grid.verbatim_columns and titles.is_label(name)):
             return True
         # An empty column between others, or a rank that is NA throughout.
-        return (not name or names_taxonomy(name)) and all(map(is_missing, grid.column(column)))
+        return (not name or titles.names_taxonomy(name)) and all(map(is_missing, grid.column(column)))
 
     def is_excluded_abundance(name: str, cells: Callable[[], Iterable[str]]) -> bool:
         if name not in excluded or name in expected.variables:
@@ -321,16 +307,24 @@ def _require_header(place: str, title: str, samples: _Axis, features: _Axis, exp
     """Refuse a header that is a feature followed by numbers. It is a row of data, and those are no sample ids."""
     is_feature = names_a_feature(title, expected)
     numbers_follow = all(is_number(samples.labels[column]) for column in samples.data)
-    if title and is_feature and numbers_follow and title not in features.labels and not names_ids(title):
+    if title and is_feature and numbers_follow and title not in features.labels and not titles.names_ids(title):
         raise DataError(
             f"{place}: found the feature {title!r} and numbers where the header "
             "should be. Add a first line that names the samples."
         )
 
 
-def _warn_of_numeric_ids(grid: Grid, title: str, ids: Sequence[str], noun: str, remarks: Remarks) -> None:
-    if all(map(is_number, ids)):
-        remarks.warnings.append(
+def _warn_of_numeric_ids(file: TableFile, grid: Grid, title: str, ids: Sequence[str], samples_in: SamplesIn) -> None:
+    """A column of numbers may be abundances, unless its title, an option or another file shows that they are ids."""
+    if titles.names_ids(title) or name_key(title) == name_key(file.inputs.id_column or ""):
+        return
+    if samples_in == "rows":
+        noun, is_in_doubt = "sample", not file.expected.samples
+    else:
+        is_marked = titles.is_label(title) or titles.is_row_counter(title, ids)
+        noun, is_in_doubt = "feature", not (file.expected.features or is_marked) and bool(grid.text_columns())
+    if is_in_doubt and all(map(is_number, ids)):
+        file.remarks.warnings.append(
             f"{grid.name}: the numbers in {title!r} were taken as the {noun} ids. "
             "Confirm that with --id-column, or add a column of ids."
         )

@@ -13,13 +13,12 @@ from itertools import chain
 from pathlib import PurePath
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.column_titles import TAXID, abundance_columns, is_measure
-from treeagg_cli.io.formats.layout import describes_taxa, is_taxon, look_like_features
+from treeagg_cli.io.formats.layout import is_taxon, look_like_features
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.raw.text_table import SAMPLE_HEADER, names_ids
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import SAMPLE_IDS, TAXID, abundance_columns, describes_taxa, is_measure, names_ids
 from treeagg_cli.text.numbers import is_number
 from treeagg_cli.tree.taxonomy import are_lineages
 
@@ -110,7 +109,7 @@ def _has_measures_only(preview: Preview) -> bool:
     if len(header) > _MOST_COLUMNS:
         return False
     n_measures = sum(map(is_measure, header))
-    if SAMPLE_HEADER.fullmatch(header[0]) or not (n_measures > 1 or (n_measures and any(map(TAXID.fullmatch, header)))):
+    if SAMPLE_IDS.fullmatch(header[0]) or not (n_measures > 1 or (n_measures and any(map(TAXID.fullmatch, header)))):
         return False
     return all(is_measure(header[column]) for column in _numeric_columns(preview))
 

@@ -20,7 +20,6 @@ from dataclasses import dataclass, field
 
 from treeagg_cli.errors import DataError, UsageError, counted, list_some, suggest
 from treeagg_cli.flags import split_commas
-from treeagg_cli.io.formats.taxonomy_table import names_taxonomy
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.r_values import (
     NULL,
@@ -37,6 +36,7 @@ from treeagg_cli.io.raw.source import Source, reporting_damage
 from treeagg_cli.io.raw.text_table import TextTable
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs, SamplesIn
+from treeagg_cli.io.titles import names_taxonomy
 
 
 @dataclass(frozen=True)

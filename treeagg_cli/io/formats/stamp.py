@@ -11,14 +11,13 @@ from dataclasses import replace
 from itertools import chain, takewhile
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.layout import describes_taxa
 from treeagg_cli.io.formats.plain_table import Declared, read_counts
-from treeagg_cli.io.formats.taxonomy_table import Classified, rank_of
+from treeagg_cli.io.formats.taxonomy_table import Classified
 from treeagg_cli.io.matching.ids import shares_known
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.raw.text_table import FEATURE_HEADER, SAMPLE_HEADER, names_ids
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
+from treeagg_cli.io.titles import FEATURE_IDS, SAMPLE_IDS, describes_taxa, names_ids, rank_of
 from treeagg_cli.text.numbers import is_missing, is_number
 
 NAME = "stamp"
@@ -37,11 +36,11 @@ def recognise(preview: Preview) -> bool:
         return False
     n_levels, rows = _count_levels(preview), preview.some_rows(200)
     titles = preview.header[:n_levels]
-    if n_levels < 2 or not (_is_level(titles[1]) or FEATURE_HEADER.fullmatch(titles[1])):
+    if n_levels < 2 or not (_is_level(titles[1]) or FEATURE_IDS.fullmatch(titles[1])):
         return False
     # Ids or a taxonomy after the numbers show a plain table.
     others = preview.header[n_levels:]
-    if any(map(SAMPLE_HEADER.fullmatch, titles)) or any(names_ids(title) or describes_taxa(title) for title in others):
+    if any(map(SAMPLE_IDS.fullmatch, titles)) or any(names_ids(title) or describes_taxa(title) for title in others):
         return False
     lineages = [tuple(row.cells[:n_levels]) for row in rows]
     if not rank_of(titles[0]):

@@ -5,22 +5,22 @@ files without a header, and the tables of DADA2 and phyloseq. The ids may be in 
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.column_titles import RANK, TAXON_NAME, is_annotation
 from treeagg_cli.io.formats.sintax import cutoff_column
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.sheet import Sheet
 from treeagg_cli.io.raw.text_table import TextTable, numbered_header
+from treeagg_cli.io.titles import LINEAGE, NUMBERED_RANK, RANK, TAXON_NAME, is_annotation, rank_columns, rank_of
 from treeagg_cli.text.numbers import is_missing, is_number, to_number
 from treeagg_cli.tree.lineage import Lineage, Taxa, Taxon
 from treeagg_cli.tree.placeholders import is_placeholder
-from treeagg_cli.tree.ranks import RANK_ORDER, STANDARD, ranks_by_position, top_down
+from treeagg_cli.tree.ranks import RANK_ORDER, STANDARD, ranks_by_position
 from treeagg_cli.tree.taxonomy import (
     are_lineages,
     bare_name,
@@ -32,28 +32,8 @@ from treeagg_cli.tree.taxonomy import (
 
 UNNAMED = "unassigned"
 """The id of the feature that holds the rows without any name."""
-_LINEAGE_HEADER = re.compile(r"#?\s?(consensus|full|blast)?[ _.]?(taxonomy|taxon|lineage|tax)", re.I)
-_NUMBERED_RANK = re.compile(r"(?:rank|level|ta|tax|taxonomy|l)[ _.]?(\d{1,2})", re.I)
 _PARENT_HEADER = re.compile(r"parent([ _.]?(id|name|node))?", re.I)
-_RANK_LEAD = re.compile(r"^tax(onomy)?[._ ]")
 _SEQUENCE = re.compile(r"[ACGTUN]{30,}", re.I)
-
-
-def names_taxonomy(header_cell: str) -> bool:
-    """Whether a column's title is that of a rank or of whole lineages."""
-    return bool(rank_of(header_cell) or _LINEAGE_HEADER.fullmatch(header_cell) or _NUMBERED_RANK.fullmatch(header_cell))
-
-
-def rank_of(header_cell: str) -> str:
-    """The rank that a column's title names, in lower case, or an empty string."""
-    rank = _RANK_LEAD.sub("", header_cell.lower())
-    return rank if rank in RANK_ORDER else ""
-
-
-def rank_columns(header: Iterable[str]) -> list[str]:
-    """The names that are ranks, from the top down."""
-    columns = list(filter(rank_of, header))
-    return [columns[position] for position in top_down(list(map(rank_of, columns)))]
 
 
 class Classified(NamedTuple):
@@ -102,8 +82,8 @@ def _without_exact_species(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[s
 def lineages_in_columns(columns: Mapping[str, Sequence[str]], name: str) -> Classified | None:
     """The lineages among some named columns of feature annotations, if there are any."""
     ranks = rank_columns(columns)
-    numbered = {int(level[1]): column for column in columns if (level := _NUMBERED_RANK.fullmatch(column))}
-    titled = [column for column in columns if _LINEAGE_HEADER.fullmatch(column)]
+    numbered = {int(level[1]): column for column in columns if (level := NUMBERED_RANK.fullmatch(column))}
+    titled = [column for column in columns if LINEAGE.fullmatch(column)]
     spelled = [
         column for column in (*titled, *columns) if not is_annotation(column) and _holds_lineages(columns[column])
     ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,25 +14,8 @@ from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.sheet import Sheet, open_sheet
 from treeagg_cli.io.raw.source import open_source
 from treeagg_cli.io.remarks import Remarks
+from treeagg_cli.io.titles import names_ids
 from treeagg_cli.text.numbers import is_number
-
-SAMPLE_HEADER = re.compile(r"#?\s?(x\.)?(samples?|run|specimen)[ _.-]?(ids?|names?|accession)?", re.I)
-FEATURE_HEADER = re.compile(
-    r"#?\s?(x\.)?(z?otus?|asvs?|features?|clade|taxon|taxa|classification|observation)[ _.-]?(ids?|names?)?",
-    re.I,
-)
-_COUNTER_TITLE = re.compile(r"|index|no\.?|(x|unnamed: 0)(\.\d)*|\.\.\.\d", re.I)
-_PLAIN_ID_HEADER = re.compile(r"#?(id|name|index|row\.?names)?", re.I)
-
-
-def names_ids(header_cell: str) -> bool:
-    """Whether a column's title says that it holds ids."""
-    return any(name.fullmatch(header_cell) for name in (SAMPLE_HEADER, FEATURE_HEADER, _PLAIN_ID_HEADER))
-
-
-def is_row_counter(title: str, cells: Sequence[str]) -> bool:
-    """Whether this is the column of row numbers that R and pandas write unless told not to."""
-    return _COUNTER_TITLE.fullmatch(title) is not None and all(cell.isdecimal() for cell in cells)
 
 
 def numbered_header(width: int) -> list[str]:
