@@ -36,11 +36,17 @@ def recognise(preview: Preview) -> bool:
 def read(file: TableFile) -> Table:
     source, expected, remarks = file.source, file.expected, file.remarks
     if source.kind == "hdf5":
-        table = _read_hdf5(source.read_all(), source.name)
+        table, annotations = _read_hdf5(source.read_all(), source.name)
     elif file.preview.first_line.startswith("{"):
-        table = _read_json(join_lines(file.lines(), source.name), source.name)
+        table, annotations = _read_json(join_lines(file.lines(), source.name), source.name)
     else:
         raise DataError(f"{source.name} is neither JSON nor HDF5. BIOM's text export is a plain table.")
+    if not (table.features and table.samples):
+        raise DataError(f"{table.name} is an empty BIOM table. Check the step that wrote it.")
+    require_unique(table.features, table.name, "feature", lambda position: f"row {position + 1}")
+    require_unique(table.samples, table.name, "sample", lambda position: f"column {position + 1}")
+    # Other lists, such as KEGG pathways, are nested like lineages but are not a taxonomy.
+    table = table.classified_by({key: cells for key, cells in annotations.items() if names_taxonomy(key)})
     require_abundances(table, signed=file.signed)
     is_transposed = _is_transposed(table, expected)
     file.has_samples_in("rows" if is_transposed else "columns")
@@ -62,7 +68,8 @@ def _is_transposed(table: Table, expected: Expectations) -> bool:
 
 
 @collector_paused()
-def _read_json(text: str, name: str) -> Table:
+def _read_json(text: str, name: str) -> tuple[Table, dict[str, list[str]]]:
+    """Return the table, and the columns of annotations of its features."""
     with reporting_damage(name, "JSON"):
         document = json.loads(text, strict=False)
     if lacking := [key for key in ("rows", "columns", "data") if key not in document]:
@@ -74,12 +81,12 @@ def _read_json(text: str, name: str) -> Table:
         if [int(size) for size in document.get("shape") or shape] != list(shape):
             raise ValueError(f"its shape is {document['shape']}, but it names {shape[0]} x {shape[1]} ids")
         matrix = _json_matrix(document, shape)
-        newick = document.get("phylogeny")
-    tree = newick if isinstance(newick, str) else None
-    return _assemble(name, "BIOM JSON", features, samples, matrix, annotations, metadata, tree)
+    table = Table(name, "BIOM JSON", samples, features, csr_array(matrix.T), metadata=metadata)
+    newick = document.get("phylogeny")
+    return replace(table, newick=newick if isinstance(newick, str) else None), annotations
 
 
-def _read_hdf5(content: bytes, name: str) -> Table:
+def _read_hdf5(content: bytes, name: str) -> tuple[Table, dict[str, list[str]]]:
     import h5py
 
     with reporting_damage(name, "HDF5 file"), h5py.File(io.BytesIO(content), "r") as file:
@@ -117,7 +124,8 @@ def _read_hdf5(content: bytes, name: str) -> Table:
         metadata = columns("sample/metadata", len(samples))
         shared = columns("observation/group-metadata", None)
         trees = [cells[0] for cells in shared.values() if cells and cells[0].startswith(("(", "[&"))]
-    return _assemble(name, "BIOM HDF5", features, samples, matrix, annotations, metadata, next(iter(trees), None))
+    table = Table(name, "BIOM HDF5", samples, features, csr_array(matrix.T), metadata=metadata)
+    return replace(table, newick=next(iter(trees), None)), annotations
 
 
 def _text(value: Any) -> str:
@@ -176,23 +184,3 @@ def _json_matrix(document: Mapping[str, Any], shape: tuple[int, int]) -> Sparse:
     if matrix.nnz < len(values):
         raise ValueError("its data gives a cell twice")
     return matrix
-
-
-def _assemble(
-    name: str,
-    format_name: str,
-    features: list[str],
-    samples: list[str],
-    matrix: Sparse,
-    annotations: Mapping[str, Sequence[str]],
-    metadata: dict[str, list[str]],
-    newick: str | None,
-) -> Table:
-    if not (features and samples):
-        raise DataError(f"{name} is an empty BIOM table. Check the step that wrote it.")
-    require_unique(features, name, "feature", lambda position: f"row {position + 1}")
-    require_unique(samples, name, "sample", lambda position: f"column {position + 1}")
-    # Other lists, such as KEGG pathways, are nested like lineages but are not a taxonomy.
-    taxonomy = {key: cells for key, cells in annotations.items() if names_taxonomy(key)}
-    table = Table(name, format_name, samples, features, csr_array(matrix.T), metadata=metadata, newick=newick or None)
-    return table.classified_by(taxonomy)

@@ -5,7 +5,7 @@ After `name`, `taxonomy_id` and `taxonomy_lvl`, each sample has two columns: `<s
 """
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.io.formats.plain_table import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import read_counts, select_columns
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.io.titles import columns_ending_in
@@ -30,4 +30,4 @@ def read(file: TableFile) -> Table:
     titles = [title.lower() for title in header]
     columns = [titles.index(title) for title in ("name", "taxonomy_id") if title in titles] or [0]
     described = {column: header[column] for column in columns}
-    return read_counts(file, Declared.selected(file, "Bracken table", described, reads))
+    return read_counts(file, select_columns("Bracken table", file.rows(), described, reads))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats import long_table
-from treeagg_cli.io.formats.plain_table import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import read_counts, select_columns
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
 from treeagg_cli.io.titles import describes_taxa
@@ -36,7 +36,7 @@ def read(file: TableFile) -> Table:
     header = file.preview.header
     if header[:3] == _METABAT_TITLES:
         depths = {at: title for at, title in enumerate(header) if at >= 3 and not title.endswith("-var")}
-        return read_counts(file, Declared.selected(file, "CoverM table of mean depths", {0: header[0]}, depths))
+        return read_counts(file, select_columns("CoverM table of mean depths", file.rows(), {0: header[0]}, depths))
     if _is_sparse(header):
         measure = _choose_measure(file, header[2:])
         roles = long_table.Roles(sample=0, feature=[1], values=[header.index(measure)])
@@ -54,7 +54,7 @@ def read(file: TableFile) -> Table:
         # Version 0.1.0 read such a table as a plain one, and its results keep the sample ids that they had.
         samples = {column: header[column] for column in samples}
     rows = (row for row in file.rows() if not _is_unmeasured(row.cells[ids], [row.cells[at] for at in samples]))
-    declared = Declared.selected(file, f"CoverM table by {measure}", described, samples, rows)
+    declared = select_columns(f"CoverM table by {measure}", rows, described, samples)
     return read_counts(file, replace(declared, id_column=0))
 
 

@@ -15,7 +15,6 @@ table. Without a table, tips that are numbers count into the `TAXLABELS` of the 
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.gc_pause import collector_paused
@@ -41,13 +40,6 @@ _COMMAND = re.compile(rf"(?:(?<!\w)(?:{_QUOTED})|{_COMMENT}|[^;])++")
 _KEYWORD = re.compile(rf"(?:\s|{_COMMENT})*+(\w+)")
 _TREE_NAME = re.compile(rf"(?:{_QUOTED}|{_COMMENT}|[^=])*+=")
 _WORD = re.compile(rf"{_COMMENT}(?!_)|({_QUOTED}|[^\s,]+)")
-
-
-@dataclass
-class _NormalForm:
-    trees: list[str] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)
-    lengths: list[float] = field(default_factory=list)
 
 
 def is_tree_text(start: str) -> bool:
@@ -77,30 +69,31 @@ def clade_name(label: str) -> str:
     return label[support.end() :].strip() if support else label
 
 
+@collector_paused()
 def parse_newick(text: str, name: str, translation: Mapping[str, str] | None = None) -> Tree:
     """Parse one tree or a forest. `translation` renames tips, as the TRANSLATE table of a Nexus file asks."""
-    with collector_paused():
-        normal = _normalise(text, name)
-        parents, names = [-1] * len(normal.labels), list(normal.labels)
-        tree_of_tip: dict[str, int] = {}
-        for number, newick in enumerate(normal.trees):
-            for index, parent, is_tip in parent_links(newick):
-                parents[index] = parent
-                if not is_tip:
-                    names[index] = clade_name(names[index])
-                    continue
-                tip = names[index] = (translation or {}).get(names[index], names[index])
-                if tip and tree_of_tip.setdefault(tip, number) != number:
-                    raise DataError(
-                        f"{name} holds {len(normal.trees):,} trees that share tips, "
-                        f"such as {list_some([tip])}. Give one of them, or their consensus."
-                    )
-        return Tree.from_parents(parents, names, normal.lengths)
+    trees, names, lengths = _normalise(text, name)
+    parents = [-1] * len(names)
+    tree_of_tip: dict[str, int] = {}
+    for number, newick in enumerate(trees):
+        for index, parent, is_tip in parent_links(newick):
+            parents[index] = parent
+            if not is_tip:
+                names[index] = clade_name(names[index])
+                continue
+            tip = names[index] = (translation or {}).get(names[index], names[index])
+            if tip and tree_of_tip.setdefault(tip, number) != number:
+                raise DataError(
+                    f"{name} holds {len(trees):,} trees that share tips, "
+                    f"such as {list_some([tip])}. Give one of them, or their consensus."
+                )
+    return Tree.from_parents(parents, names, lengths)
 
 
-def _normalise(text: str, name: str) -> _NormalForm:
+def _normalise(text: str, name: str) -> tuple[list[str], list[str], list[float]]:
+    """Return each tree with numbers for its labels, and the label and branch length that each number stands for."""
     limits.enforce(text.count("("), limits.TREE_NODES, name, "nodes")
-    normal = _NormalForm()
+    trees, labels, lengths = list[str](), list[str](), list[float]()
     pieces: list[str] = []
     depth, label, length = 0, None, math.nan
     state = "start"  # of a node; then "label" after its `)` or label, "colon", and "length"
@@ -139,19 +132,19 @@ def _normalise(text: str, name: str) -> _NormalForm:
             if (value == ";") != (depth == 0):
                 problem = "a '(' is never closed. The tree may be cut short" if depth else "a '(' is missing"
                 raise fault(min(position, len(text)), problem)
-            pieces.append(f"{len(normal.labels)}{value}")
-            normal.labels.append(label or "")
-            normal.lengths.append(length)
-            limits.enforce(len(normal.labels), limits.TREE_NODES, name, "nodes")
+            pieces.append(f"{len(labels)}{value}")
+            labels.append(label or "")
+            lengths.append(length)
+            limits.enforce(len(labels), limits.TREE_NODES, name, "nodes")
             label, length, state = None, math.nan, "label" if value == ")" else "start"
             if value == ")":
                 depth -= 1
             elif value == ";":
-                normal.trees.append("".join(pieces))
+                trees.append("".join(pieces))
                 pieces = []
-    if pieces or not normal.trees:
+    if pieces or not trees:
         raise DataError(f"{name} holds no complete tree. Newick looks like ((A,B),C);")
-    return normal
+    return trees, labels, lengths
 
 
 def _parse_nexus(text: str, name: str) -> Tree:

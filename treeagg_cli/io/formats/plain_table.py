@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -57,7 +57,7 @@ class Declared:
     """The header and the rows to read, if they are not the file's own."""
     rows: Iterable[Row] | None = None
     id_column: int | None = None
-    abundances: Collection[int] = ()
+    abundances: range = range(0)
     """Columns that hold abundances, whatever their titles suggest."""
     variables: Sequence[str] = ()
     """The rows or columns that are metadata."""
@@ -65,21 +65,16 @@ class Declared:
     repeats_add_up: bool = False
     """Whether rows with the same id are parts of one feature. Otherwise they are an error."""
 
-    @classmethod
-    def selected(
-        cls,
-        file: TableFile,
-        title: str,
-        described: Mapping[int, str],
-        samples: Mapping[int, str],
-        rows: Iterable[Row] | None = None,
-    ) -> Declared:
-        """Declare only some columns, under new titles: those that name or describe the features, and the samples."""
-        columns = [*described, *samples]
-        kept = (Row(line, [cells[column] for column in columns]) for line, cells in rows or file.rows())
-        header = [*described.values(), *samples.values()]
-        id_column = 0 if len(described) == 1 else None
-        return cls(title, "columns", header, kept, id_column, abundances=range(len(described), len(columns)))
+
+def select_columns(
+    title: str, rows: Iterable[Row], described: Mapping[int, str], samples: Mapping[int, str]
+) -> Declared:
+    """Declare only some columns, under new titles: those that name or describe the features, and the samples."""
+    columns = [*described, *samples]
+    kept = (Row(line, [cells[column] for column in columns]) for line, cells in rows)
+    header = [*described.values(), *samples.values()]
+    id_column = 0 if len(described) == 1 else None
+    return Declared(title, "columns", header, kept, id_column, abundances=range(len(described), len(columns)))
 
 
 @dataclass(frozen=True)
@@ -124,7 +119,7 @@ def read_counts(file: TableFile, declared: Declared) -> Table:
     if id_column is None:
         say_samples_are_numbered(file)
     excluded = {*exclude.values(), *expected.ignored}
-    rows, columns = _find_axes(grid, id_column, samples_in, excluded, expected, set(declared.abundances))
+    rows, columns = _find_axes(grid, id_column, samples_in, excluded, expected, declared.abundances)
     samples, features = (rows, columns) if samples_in == "rows" else (columns, rows)
     for name in expected.variables:
         if (times := features.labels.count(name)) > 1:
@@ -195,7 +190,7 @@ def _read_cells(
     file: TableFile, declared: Declared, reader: NumberReader
 ) -> tuple[Grid, int | None, Expectations, dict[str, str]]:
     """Return the cells, the column of ids, and the run's variables and `--exclude` names as the table spells them."""
-    header, inputs, abundances = list(declared.header or file.preview.header), file.inputs, set(declared.abundances)
+    header, inputs, abundances = list(declared.header or file.preview.header), file.inputs, declared.abundances
     expected = replace(file.expected, variables=[*file.expected.variables, *declared.variables])
     named = {*expected.variables, *expected.ignored, *inputs.exclude}
     keys = set(map(name_key, [*named, *filter(None, [inputs.id_column])]))
@@ -235,7 +230,7 @@ def _find_axes(
     samples_in: SamplesIn,
     excluded: set[str],
     expected: Expectations,
-    abundances: set[int],
+    abundances: range,
 ) -> tuple[_Axis, _Axis]:
     """The rows and the columns, each divided into those of abundances and the others.
 
@@ -266,31 +261,25 @@ def _find_axes(
         # An empty column between others, or a rank that is NA throughout.
         return (not name or titles.names_taxonomy(name)) and all(map(is_missing, grid.column(column)))
 
-    def is_excluded_abundance(name: str, cells: Callable[[], Iterable[str]]) -> bool:
-        if name not in excluded or name in expected.variables:
-            return False
-        return all(is_number(cell) and not cell.startswith(("-", "\u2212")) for cell in cells())
-
     other_columns = {column for column, name in enumerate(grid.header) if holds_no_abundances(column, name)}
     other_rows = {row for row, label in enumerate(labels) if label in by_row}
     other_rows |= {row for row, cells in grid.verbatim_rows.items() if cells[0] in named}
+    only_excluded = excluded.difference(expected.variables)
     if samples_in == "rows":
-        numeric = {
-            at for at in other_columns - {id_column} if is_excluded_abundance(grid.header[at], partial(grid.column, at))
-        }
-        other_columns -= {at for at in numeric if grid.header.count(grid.header[at]) == 1}
+        for column in {at for at in other_columns if at != id_column and grid.header[at] in only_excluded}:
+            if grid.header.count(grid.header[column]) == 1 and _could_be_abundances(grid.column(column)):
+                other_columns.remove(column)
     columns = _Axis(grid.header, other_columns, grid.column, lambda column: f"column {column + 1}")
     if samples_in == "columns":
-        other_rows -= {
-            row for row in other_rows if is_excluded_abundance(labels[row], partial(_cells_at, grid, row, columns.data))
-        }
+        for row in {at for at in other_rows if labels[at] in only_excluded}:
+            if _could_be_abundances(map(grid.row(row).__getitem__, columns.data)):
+                other_rows.remove(row)
         other_rows |= {row for row in _text_rows(grid, columns.data) if labels[row] not in known_down}
     return _Axis(labels, other_rows, grid.row, lambda row: f"line {grid.lines[row]}"), columns
 
 
-def _cells_at(grid: Grid, row: int, columns: Sequence[int]) -> list[str]:
-    cells = grid.row(row)
-    return [cells[column] for column in columns]
+def _could_be_abundances(cells: Iterable[str]) -> bool:
+    return all(is_number(cell) and not cell.startswith(("-", "\u2212")) for cell in cells)
 
 
 def _text_rows(grid: Grid, columns: Sequence[int]) -> set[int]:

@@ -14,7 +14,7 @@ from pathlib import PurePath
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.formats.layout import is_taxon, look_like_features
-from treeagg_cli.io.formats.plain_table import Declared, read_counts
+from treeagg_cli.io.formats.plain_table import read_counts, select_columns
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
@@ -59,7 +59,7 @@ def read_one_sample(file: TableFile, title: str, described: Mapping[int, str], a
         for column in _numeric_columns(file.preview)
         if column != abundances and (uses[header[column]] > 1 or not is_measure(header[column]))
     ]
-    table = read_counts(file, Declared.selected(file, title, described, {abundances: _sample_name(file)}))
+    table = read_counts(file, select_columns(title, file.rows(), described, {abundances: _sample_name(file)}))
     return replace(table, unread_columns=tuple(unread))
 
 
@@ -153,4 +153,4 @@ def _read_without_header(file: TableFile) -> Table:
         )
     rows = chain([Row(file.sheet.header_line, first)], file.rows())
     samples = {numeric[0]: _sample_name(file)}
-    return read_counts(file, Declared.selected(file, "profile without a header", described, samples, rows))
+    return read_counts(file, select_columns("profile without a header", rows, described, samples))

@@ -16,10 +16,8 @@ _HIT = re.compile(rf"[^\t]+\t{_PREDICTION.pattern}\t[+-](\t|$)")
 
 def is_sintax(first_lines: Sequence[str]) -> bool:
     filled = [line for line in first_lines if line.strip() and not line.startswith("#")]
-    is_no_hit = [not any(cell.strip("*+- ") for cell in line.split("\t")[1:]) for line in filled]
-    return not all(is_no_hit) and all(
-        no_hit or _HIT.match(line) for no_hit, line in zip(is_no_hit, filled, strict=True)
-    )
+    hits = [line for line in filled if any(cell.strip("*+- ") for cell in line.split("\t")[1:])]
+    return bool(hits) and all(map(_HIT.match, hits))
 
 
 def read_sintax(lines: Sequence[str], name: str) -> TextTable:

@@ -10,7 +10,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import tee
 
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.io.raw import limits
@@ -90,12 +90,8 @@ def is_content(line: str) -> bool:
 
 def peek_content(source: Source, encoding: str | None, remarks: Remarks) -> tuple[str, Iterator[str]]:
     """Return the first line that is neither blank nor a comment, and an iterator over all the lines."""
-    seen, lines = [], read_lines(source, encoding, remarks)
-    for line in lines:
-        seen.append(line)
-        if is_content(line):
-            return line.lstrip(), chain(seen, lines)
-    return "", iter(seen)
+    ahead, lines = tee(read_lines(source, encoding, remarks))
+    return next(filter(is_content, ahead), "").lstrip(), lines
 
 
 def join_lines(lines: Iterable[str], name: str) -> str:
