@@ -20,7 +20,7 @@ from treeagg_cli.io.formats.r_objects import StudyParts, as_newick, as_text_tabl
 from treeagg_cli.io.formats.taxonomy_table import Classified
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw.delimited import Row
-from treeagg_cli.io.raw.r_values import Frame, RValue, is_number_matrix, matrix_names, read_matrix
+from treeagg_cli.io.raw.r_values import Frame, RValue, matrix_names, read_matrix
 from treeagg_cli.io.raw.sheet import Sheet
 from treeagg_cli.io.raw.source import reporting_damage
 from treeagg_cli.io.table import Table
@@ -40,15 +40,25 @@ def read(file: TableFile) -> Table:
     if found.kind == "data frame":
         return _read_data_frame(file, found)
     table = _read_matrix(file, found)
-    # Only the classes that hold a whole study have other parts than the matrix.
-    if not found.is_study:
-        return _checked(file, table)
-    if not found.metadata.is_null:
+    if found.is_study:
+        table = _with_other_parts(table, found, file)
+    # An outcome among the features may be negative or missing, so it is moved to the metadata first.
+    table = table.with_variables_as_metadata(file.expected)
+    file.remarks.heeded.add("missing_counts")
+    if file.inputs.missing_counts == "zero":
+        table.counts.data[np.isnan(table.counts.data)] = 0.0
+    require_abundances(table, signed=file.signed, nan_is_missing=True)
+    return table
+
+
+def _with_other_parts(table: Table, found: StudyParts, file: TableFile) -> Table:
+    """Add the metadata, taxonomy and tree of a class that holds a whole study."""
+    if found.metadata:
         frame = read_part(found, found.metadata, file.name, file.remarks)
         columns = _columns_in_order(frame, table.samples, "sample", file.name)
         metadata = with_decimal_points(columns, file.inputs.decimal, comma_is_usual=False)
         table = replace(table, metadata=metadata, categorical=frame.factors)
-    if not found.taxonomy.is_null:
+    if found.taxonomy:
         frame = read_part(found, found.taxonomy, file.name, file.remarks)
         columns = _columns_in_order(frame, table.features, "feature", file.name)
         table = annotated(table, columns, "")
@@ -56,18 +66,7 @@ def read(file: TableFile) -> Table:
             # Its columns are ranks from the top down, whatever they are called.
             lineages, written = Classified.from_cells(list(zip(*columns.values(), strict=True)))
             table = replace(table, lineages=lineages, written=written)
-    newick = as_newick(found, file.name) if found.trees else None
-    return _checked(file, replace(table, newick=newick, declares_taxonomy=True))
-
-
-def _checked(file: TableFile, table: Table) -> Table:
-    """Move any outcome from the features to the metadata, and then refuse missing or negative abundances."""
-    table = table.with_variables_as_metadata(file.expected)
-    file.remarks.heeded.add("missing_counts")
-    if file.inputs.missing_counts == "zero":
-        table.counts.data[np.isnan(table.counts.data)] = 0.0
-    require_abundances(table, signed=file.signed, nan_is_missing=True)
-    return table
+    return replace(table, newick=as_newick(found, file.name) if found.trees else None, declares_taxonomy=True)
 
 
 def _read_data_frame(file: TableFile, found: StudyParts) -> Table:
@@ -89,7 +88,7 @@ def _read_data_frame(file: TableFile, found: StudyParts) -> Table:
 def _read_matrix(file: TableFile, found: StudyParts) -> Table:
     assay_name, assay = _choose_assay(file, found)
     title = f"{found.description}, assay {assay_name!r}" if assay_name else found.description
-    if not is_number_matrix(assay):
+    if not assay.is_number_matrix:
         raise DataError(
             f"{file.name}: the abundances of the {title} are not a matrix of numbers. "
             "Convert them with as.matrix(), and save the object again."

@@ -21,17 +21,7 @@ from dataclasses import dataclass, field
 from treeagg_cli.errors import DataError, UsageError, counted, list_some, suggest
 from treeagg_cli.flags import split_commas
 from treeagg_cli.io.raw import limits
-from treeagg_cli.io.raw.r_values import (
-    NULL,
-    Frame,
-    RValue,
-    frame_columns,
-    is_frame,
-    is_number_matrix,
-    is_text_matrix,
-    matrix_names,
-    read_frame,
-)
+from treeagg_cli.io.raw.r_values import NULL, Frame, RValue, frame_columns, matrix_names, read_frame
 from treeagg_cli.io.raw.source import Source, reporting_damage
 from treeagg_cli.io.raw.text_table import TextTable
 from treeagg_cli.io.remarks import Remarks
@@ -70,13 +60,13 @@ class StudyParts:
         return f"R {self.kind} {self.name!r}" if self.name else f"R {self.kind}"
 
 
-_ROLES: dict[str, tuple[str, Callable[[StudyParts], bool]]] = {
-    "table": ("table of abundances", lambda found: bool(found.assays)),
-    "metadata": ("table of samples", lambda found: not found.metadata.is_null),
-    "taxonomy": ("taxonomy", lambda found: not found.taxonomy.is_null),
-    "tree": ("tree or taxonomy", lambda found: bool(found.trees) or not found.taxonomy.is_null),
+_ROLES: dict[str, tuple[str, Callable[[StudyParts], object]]] = {
+    "table": ("table of abundances", lambda found: found.assays),
+    "metadata": ("table of samples", lambda found: found.metadata),
+    "taxonomy": ("taxonomy", lambda found: found.taxonomy),
+    "tree": ("tree or taxonomy", lambda found: found.trees or found.taxonomy),
 }
-"""What each of a run's files must supply, and whether an object can."""
+"""What each of a run's files must supply, and the part of an object that does."""
 
 
 def choose_object(source: Source, role: str, inputs: Inputs, remarks: Remarks) -> StudyParts:
@@ -87,10 +77,10 @@ def choose_object(source: Source, role: str, inputs: Inputs, remarks: Remarks) -
     # This imports `rdata`, which takes a quarter of a second. A run that has no R file does not wait for it.
     from treeagg_cli.io.raw.r_data import read_r_objects
 
-    what, suits = _ROLES[role]
+    what, part_of = _ROLES[role]
     with reporting_damage(source.name, "R file"):
         objects = {name: _take_apart(name, value) for name, value in _with_list_elements(read_r_objects(source))}
-    suitable = [name for name, found in objects.items() if suits(found)]
+    suitable = [name for name, found in objects.items() if part_of(found)]
     names = split_commas([inputs.object or ""])
     if role == "table" and names and suitable and names[0] not in suitable:
         if names[0] in objects:
@@ -134,7 +124,7 @@ def read_part(found: StudyParts, part: RValue, file: str, remarks: Remarks) -> F
     """Read an object's metadata or taxonomy as columns of text."""
     with reporting_damage(file, "R file"):
         frame = read_frame(part, file)
-        if part is found.taxonomy and not found.feature_names.is_null:
+        if part is found.taxonomy and found.feature_names:
             frame.row_names = found.feature_names.texts()
     if frame.skipped:
         remarks.notes.append(f"{file}: left out {list_some(frame.skipped)}, for not having one value in each row.")
@@ -165,7 +155,7 @@ def as_newick(found: StudyParts, file: str) -> str:
     """Write the object's trees as Newick, so that labels and roots are read just as in an exported tree."""
     with reporting_damage(file, "tree in the R file"):
         features_at: dict[str, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
-        if not (found.tree_links.is_null or found.feature_names.is_null):
+        if found.tree_links and found.feature_names:
             links = dict(frame_columns(found.tree_links))
             features, nodes = found.feature_names.texts(), links["nodeNum"].numbers().tolist()
             trees = links["whichTree"].texts() if "whichTree" in links else [next(iter(found.trees))] * len(nodes)
@@ -203,7 +193,7 @@ def _newick(phylo: RValue, features_at: Mapping[int, list[str]] | None, file: st
             labels[tip] = feature
             children[node].append(tip)
 
-    pieces = [] if phylo.element("root.edge").is_null else ["[&R]"]
+    pieces = ["[&R]"] if phylo.element("root.edge") else []
     waiting: list[int | str] = [";", *roots]
     while waiting:
         step = waiting.pop()
@@ -232,23 +222,21 @@ def _with_list_elements(objects: Mapping[str, RValue]) -> Iterator[tuple[str, RV
 def _take_apart(name: str, value: RValue) -> StudyParts:
     """Classes are known by their slots, so that the classes which other packages build on them are known too."""
     kind = value.classes[0] if value.classes else "list" if value.is_list else "object"
-    if not value.attribute("otu_table").is_null:
-        table, tree = value.attribute("otu_table"), value.attribute("phy_tree")
-        metadata, taxonomy = value.attribute("sam_data"), value.attribute("tax_table")
-        trees = {} if tree.is_null else {"": tree}
-        return StudyParts(name, kind, {"": table}, _samples_in(table), metadata, taxonomy, trees)
-    if not value.attribute("colData").is_null and not value.attribute("assays").is_null:
+    if table := value.attribute("otu_table"):
+        metadata, taxonomy, tree = map(value.attribute, ("sam_data", "tax_table", "phy_tree"))
+        return StudyParts(name, kind, {"": table}, _samples_in(table), metadata, taxonomy, {"": tree} if tree else {})
+    if value.attribute("colData") and value.attribute("assays"):
         return _summarized_experiment(name, kind, value)
-    if not value.element("edge").is_null and not value.element("tip.label").is_null:
+    if value.element("edge") and value.element("tip.label"):
         return StudyParts(name, "phylo", trees={"": value})
-    if is_number_matrix(value):
+    if value.is_number_matrix:
         kind, metadata = kind if value.classes else "matrix", value if value.is_numeric else NULL
         return StudyParts(name, kind, {"": value}, _samples_in(value), metadata, looks_like="table")
-    if is_text_matrix(value):
+    if value.is_text_matrix:
         looks_like = "taxonomy" if any(map(names_taxonomy, matrix_names(value)[1])) else "metadata"
         kind = kind if value.classes else "matrix of text"
         return StudyParts(name, kind, metadata=value, taxonomy=value, looks_like=looks_like)
-    return _data_frame(name, value) if is_frame(value) else StudyParts(name, kind)
+    return _data_frame(name, value) if value.is_frame else StudyParts(name, kind)
 
 
 def _data_frame(name: str, frame: RValue) -> StudyParts:
@@ -272,7 +260,7 @@ def _data_frame(name: str, frame: RValue) -> StudyParts:
 
 def _samples_in(matrix: RValue) -> SamplesIn | None:
     declared = matrix.attribute("taxa_are_rows")
-    if declared.is_null:
+    if not declared:
         return None
     return "columns" if declared.numbers()[0] else "rows"
 
@@ -285,11 +273,7 @@ def _summarized_experiment(name: str, kind: str, value: RValue) -> StudyParts:
     assays = next(filter(None, (each.attribute("listData").items() for each in lists)), [])
     # The classes with genomic ranges, TreeSummarizedExperiment among them, keep the rows' names and data in those.
     ranges = value.attribute("rowRanges")
-    names = (
-        value.attribute("NAMES"),
-        ranges.attribute("partitioning").attribute("NAMES"),
-        ranges.attribute("ranges").attribute("NAMES"),
-    )
+    may_have_names = (value, ranges.attribute("partitioning"), ranges.attribute("ranges"))
     row_data = (value.attribute("elementMetadata"), ranges.attribute("elementMetadata"))
     return StudyParts(
         name,
@@ -298,7 +282,7 @@ def _summarized_experiment(name: str, kind: str, value: RValue) -> StudyParts:
         samples_in="columns",
         metadata=value.attribute("colData"),
         taxonomy=next((each for each in row_data if frame_columns(each)), NULL),
-        trees={key: tree for key, tree in value.attribute("rowTree").items() if not tree.is_null},
-        feature_names=next((each for each in names if not each.is_null), NULL),
+        trees={key: tree for key, tree in value.attribute("rowTree").items() if tree},
+        feature_names=next((names for each in may_have_names if (names := each.attribute("NAMES"))), NULL),
         tree_links=value.attribute("rowLinks"),
     )

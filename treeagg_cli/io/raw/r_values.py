@@ -27,7 +27,7 @@ _SPARSE_CLASSES = ("dgCMatrix", "dgRMatrix", "dgTMatrix")
 
 @dataclass(frozen=True, eq=False)
 class RValue:
-    """One R object. Whatever it lacks is `NULL`, so a chain of look-ups never fails halfway."""
+    """One R object. Whatever it lacks is `NULL`, which is false, so a chain of look-ups never fails halfway."""
 
     parsed: RObject | None
 
@@ -40,36 +40,41 @@ class RValue:
 
     @cached_property
     def _type(self) -> str:
-        """The name of R's type, as `rdata` has it."""
+        """R's type, as `rdata` names it: INT, REAL, LGL (logical), STR (text), VEC (a list), ENV and so on."""
         return self._object.info.type.name if self._object else "NIL"
 
     @property
     def _content(self) -> Any:
         return self._object.value if self._object else ()
 
-    @property
-    def is_null(self) -> bool:
-        return self._object is None
+    def __bool__(self) -> bool:
+        return self._object is not None
 
     @property
     def is_numeric(self) -> bool:
         return self._type in ("INT", "REAL")
 
     @property
-    def is_logical(self) -> bool:
-        return self._type == "LGL"
-
-    @property
-    def is_text(self) -> bool:
-        return self._type == "STR"
-
-    @property
     def is_list(self) -> bool:
         return self._type == "VEC"
 
     @property
+    def is_frame(self) -> bool:
+        """Whether this is a data.frame (as tibbles and phyloseq's sample_data are), or Bioconductor's DataFrame."""
+        return bool((self.is_list and self.attribute("row.names")) or self.attribute("nrows"))
+
+    @property
+    def is_text_matrix(self) -> bool:
+        return self._type == "STR" and self.attribute("dim").length == 2
+
+    @property
+    def is_number_matrix(self) -> bool:
+        is_plain = self.is_numeric and self.attribute("dim").length == 2
+        return is_plain or any(name in (*_SPARSE_CLASSES, "dgeMatrix") for name in self.classes)
+
+    @property
     def length(self) -> int:
-        return len(self._content) if self.is_numeric or self.is_logical or self.is_text or self.is_list else 0
+        return len(self._content) if self._type in ("INT", "REAL", "LGL", "STR", "VEC") else 0
 
     @cached_property
     def _attributes(self) -> dict[str, RValue]:
@@ -85,7 +90,7 @@ class RValue:
 
     def numbers(self) -> Floats:
         """Return the values as floats, with NaN for NA. A matrix is listed column by column."""
-        if not (self.is_numeric or self.is_logical):
+        if self._type not in ("INT", "REAL", "LGL"):
             return np.zeros(0)
         if "integer64" in self.classes:
             # The bit64 package keeps 64-bit integers in the bytes of doubles, with the lowest one for NA.
@@ -95,9 +100,9 @@ class RValue:
 
     def texts(self) -> list[str]:
         """Return each element of a vector as text, and NA as an empty string."""
-        if self.is_text:
+        if self._type == "STR":
             return list(self._content)
-        if self.is_logical:
+        if self._type == "LGL":
             return [{0: "FALSE", 1: "TRUE"}.get(value, "") for value in self.numbers().tolist()]
         return [spell_or_empty(value) for value in self.numbers().tolist()]
 
@@ -157,26 +162,12 @@ class Frame:
     """The columns that do not have one value a row."""
 
 
-def is_frame(value: RValue) -> bool:
-    """Whether this is a data.frame (as tibbles and phyloseq's sample_data are), or Bioconductor's DataFrame."""
-    return (value.is_list and not value.attribute("row.names").is_null) or not value.attribute("nrows").is_null
-
-
-def is_text_matrix(value: RValue) -> bool:
-    return value.is_text and value.attribute("dim").length == 2
-
-
-def is_number_matrix(value: RValue) -> bool:
-    is_plain = value.is_numeric and value.attribute("dim").length == 2
-    return is_plain or any(name in (*_SPARSE_CLASSES, "dgeMatrix") for name in value.classes)
-
-
 def frame_columns(frame: RValue) -> list[tuple[str, RValue]]:
     return (frame if frame.is_list else frame.attribute("listData")).items()
 
 
 def matrix_shape(matrix: RValue) -> tuple[int, int]:
-    n_rows, n_columns = matrix.attribute("dim" if matrix.attribute("Dim").is_null else "Dim").numbers()
+    n_rows, n_columns = (matrix.attribute("Dim") or matrix.attribute("dim")).numbers()
     return int(n_rows), int(n_columns)
 
 
@@ -209,7 +200,7 @@ def read_matrix(matrix: RValue, name: str) -> Sparse:
 
 def read_frame(value: RValue, name: str) -> Frame:
     """Turn a data frame or a matrix into columns of text. `name` is the file's name, for messages."""
-    if is_frame(value):
+    if value.is_frame:
         row_names, n_rows = _row_names(value, name)
         columns = frame_columns(value)
     else:
@@ -224,7 +215,7 @@ def read_frame(value: RValue, name: str) -> Frame:
         n_values += column.length + sum(element.length for _, element in column.items())
         limits.enforce(n_values, limits.TEXT_CELLS, name, "cells of text")
         cells = _cells(column, n_rows)
-        if len(cells) != n_rows * len(titles) or is_frame(column):
+        if len(cells) != n_rows * len(titles) or column.is_frame:
             frame.skipped.append(title)
             continue
         frame.header += titles
