@@ -111,13 +111,15 @@ def read_table(inputs: Inputs, expected: Expectations, remarks: Remarks, *, sign
             raise DataError(f"{table.name}: the abundances are too large to add up. Rescale them.")
     table = _without_sums(table, {*inputs.exclude, *expected.ignored}, remarks)
     table = _count_once(table, inputs, expected, remarks)
+    if remarks.stacked is not None:
+        remarks.heeded.add("stacked")
     if table.stacked and table.taxids:
         by_lineage, by_taxid = shares_known([table.features, table.taxids], expected.features)
         if by_taxid > max(by_lineage, 0.1) and len(set(table.taxids)) == len(table.taxids):
             table = replace(table, features=table.taxids)
     if not table.features:
         raise DataError(f"{table.name} has no features besides {list_some(inputs.exclude)}, which are excluded.")
-    remarks.doubts = list(doubts_about(table, expected, check_totals=not signed and inputs.stacked != "no"))
+    remarks.doubts = doubts_about(table, expected, check_totals=not signed and inputs.stacked != "no")
     remarks.warnings += remarks.doubts
     size = f"{counted(len(table.samples), 'sample')} x {counted(len(table.features), 'feature')}"
     carried = {"taxonomy": table.lineages, "a tree": table.newick}
@@ -176,18 +178,20 @@ def _without_sums(table: Table, excluded: Collection[str], remarks: Remarks) -> 
     """
     for by_sample in (False, True):
         ids, counts = (table.samples, table.counts.T) if by_sample else (table.features, table.counts)
-        for position in [at for at, name in enumerate(ids) if _TOTAL.fullmatch(name) and name not in excluded][:1]:
-            claimed = counts[:, [position]].toarray().ravel()
-            sums = (counts @ np.array([name not in left_out for name in ids], float) for left_out in ((), excluded))
-            if len(ids) < 2 or not any(np.allclose(2 * claimed, each, rtol=1e-3, atol=1e-9) for each in sums):
-                remarks.warnings.append(
-                    f"{table.name}: {ids[position]!r} is not the sum of the others, so it was read as a "
-                    f"{'sample' if by_sample else 'feature'}. If it is not one, use --exclude."
-                )
-                continue
+        position = next((at for at, name in enumerate(ids) if _TOTAL.fullmatch(name) and name not in excluded), None)
+        if position is None:
+            continue
+        claimed = counts[:, [position]].toarray().ravel()
+        sums = (counts @ np.array([name not in left_out for name in ids], float) for left_out in ((), excluded))
+        if len(ids) > 1 and any(np.allclose(2 * claimed, each, rtol=1e-3, atol=1e-9) for each in sums):
             remarks.notes.append(f"{table.name}: left out {ids[position]!r}, which is the sum of the others.")
             keep = np.arange(len(ids)) != position
             table = table.keep_samples(keep) if by_sample else table.keep_features(keep)
+        else:
+            remarks.warnings.append(
+                f"{table.name}: {ids[position]!r} is not the sum of the others, so it was read as a "
+                f"{'sample' if by_sample else 'feature'}. If it is not one, use --exclude."
+            )
     return table
 
 
@@ -204,17 +208,12 @@ def _count_once(table: Table, inputs: Inputs, expected: Expectations, remarks: R
     if inputs.stacked == "no":
         remarks.stacked = False
     elif is_stratified:
-        table = fold_strata(table, expected.features, excluded, remarks)
-        excluded = np.zeros(len(table.features), dtype=bool)
+        return fold_strata(table, expected.features, excluded, remarks)
     elif nesting := find_nesting(table, sources[:1] if table.stacked else sources):
-        choice = True if inputs.stacked else table.stacked
-        table = unstack(table, nesting, choice, expected, excluded, remarks)
-        excluded = np.zeros(len(table.features), dtype=bool)
+        return unstack(table, nesting, True if inputs.stacked else table.stacked, expected, excluded, remarks)
     elif expected.stacked and not sources:
         remarks.warnings.append(
             f"The model's table had totals of higher taxa, which only its taxonomy showed. If {table.name} has them "
             "too, give --taxonomy, or they are counted twice; if not, --stacked no silences this."
         )
-    if remarks.stacked is not None:
-        remarks.heeded.add("stacked")
     return table.keep_features(~excluded)

@@ -5,7 +5,7 @@ These checks look only at the result, so they also catch a format that treeagg d
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,8 +25,8 @@ _SAMPLE_AND_MEASURE = re.compile(
 )
 
 
-def doubts_about(table: Table, expected: Expectations, *, check_totals: bool) -> Iterator[str]:
-    """Yield the warnings. `check_totals` is false where sums mean nothing, as in a transformed table."""
+def doubts_about(table: Table, expected: Expectations, *, check_totals: bool) -> list[str]:
+    """Return the warnings. `check_totals` is false where sums mean nothing, as in a transformed table."""
     doubts = [
         (_counted_several_times(table) or _ranks_side_by_side(table)) if check_totals else None,
         _turned_over(table) if check_totals else None,
@@ -35,7 +35,7 @@ def doubts_about(table: Table, expected: Expectations, *, check_totals: bool) ->
         _measures_as_samples(table.samples, expected.samples),
         _several_samples_as_one(table),
     ]
-    return (f"{table.name}: {doubt}" for doubt in doubts if doubt)
+    return [f"{table.name}: {doubt}" for doubt in doubts if doubt]
 
 
 def _counted_several_times(table: Table) -> str | None:

@@ -21,7 +21,7 @@ from treeagg_cli.io.matching.placement import Features, Placement, place_feature
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table, canonical
-from treeagg_cli.io.tree_file import Phylogeny, TreeSource, parse_phylogeny, possible_ids, read_hierarchies
+from treeagg_cli.io.tree_file import Phylogeny, parse_phylogeny, possible_ids, read_hierarchy
 from treeagg_cli.model import Model
 from treeagg_cli.text.printing import percent
 from treeagg_cli.tree.lineage import Lineage
@@ -74,8 +74,11 @@ class Files:
         """Read TABLE last, so that the ids in the other files, and in any `model` that it is for, show its layout."""
         if inputs.paths.count("-") > 1:
             raise UsageError("Only one file can be '-', standard input. Use <(command) for the others.")
-        self._inputs, self._columns, self._remarks = inputs, columns, remarks
-        self.hierarchies = read_hierarchies(inputs, remarks)
+        self.inputs, self.remarks, self._columns = inputs, remarks, columns
+        paths = {"tree": inputs.tree, "taxonomy": inputs.taxonomy}
+        self.hierarchies = {
+            role: read_hierarchy(path, role, inputs, remarks) for role, path in paths.items() if path is not None
+        }
         paths = {"metadata": inputs.metadata, "outcomes": inputs.outcomes}
         self.sample_tables = {
             role: read_sample_table(path, role, inputs, remarks) for role, path in paths.items() if path is not None
@@ -104,8 +107,8 @@ class Files:
 
     def settle_columns(self, required: Sequence[str]) -> dict[str, str]:
         """Apply `--missing`, find the run's columns in any case, and return the file's names for those respelled."""
-        self.metadata = metadata = without_missing_codes(self.metadata, self._inputs.missing, self._remarks)
-        respelled = respell_columns(self._columns, metadata, self._remarks)
+        self.metadata = metadata = without_missing_codes(self.metadata, self.inputs.missing, self.remarks)
+        respelled = respell_columns(self._columns, metadata, self.remarks)
         for typed, name in respelled.items():
             metadata[typed], self.sources[typed] = metadata[name], self.sources[name]
             if name in self.categorical:
@@ -128,14 +131,13 @@ def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool =
     """
     remarks = Remarks()
     files = Files(inputs, columns, remarks, signed=signed)
-    rows, outcome_names = _join_samples(files, remarks)
+    rows, outcome_names = _join_samples(files)
     table, respelled = files.table, files.settle_columns(columns)
 
     counts = table.counts if rows == list(range(len(table.samples))) else table.counts[rows]
     features = Features(table.name, table.features, _magnitudes(counts).sum(axis=0))
     try:
-        trees = with_taxdump_looked_up(files.hierarchies, table, remarks)
-        placed = _place(features, table, trees, inputs, need_tree, remarks)
+        placed = _place(features, files, need_tree)
     except TreeaggError as error:
         if remarks.doubts:
             raise type(error)(f"{error} The cause may be this. {' '.join(remarks.doubts)}") from error
@@ -197,9 +199,9 @@ def _magnitudes(counts: Sparse) -> Sparse:
     return abs(counts) if counts.data.min(initial=0) < 0 else counts
 
 
-def _join_samples(files: Files, remarks: Remarks) -> tuple[list[int], tuple[str, ...]]:
+def _join_samples(files: Files) -> tuple[list[int], tuple[str, ...]]:
     """Add the sample tables' columns. Return the table's rows to keep, sorted by id, and the outcomes' names."""
-    table, used = files.table, files.used
+    table, used, remarks = files.table, files.used, files.remarks
     present = np.ones(len(table.samples), dtype=bool)
     outcome_names: tuple[str, ...] = ()
     for role, sample_table in files.sample_tables.items():
@@ -233,15 +235,10 @@ def _join_samples(files: Files, remarks: Remarks) -> tuple[list[int], tuple[str,
     return rows, outcome_names
 
 
-def _place(
-    features: Features,
-    table: Table,
-    hierarchies: Mapping[str, TreeSource],
-    inputs: Inputs,
-    need_tree: bool,
-    remarks: Remarks,
-) -> Placement:
+def _place(features: Features, files: Files, need_tree: bool) -> Placement:
     """The tree is the first of these: `--tree`, the tree inside the table, the taxonomy, and the species' genera."""
+    table, inputs, remarks = files.table, files.inputs, files.remarks
+    hierarchies = with_taxdump_looked_up(files.hierarchies, table, remarks)
     hierarchy, naming = hierarchies.get("tree"), hierarchies.get("taxonomy")
     if isinstance(naming, Phylogeny):
         raise UsageError(f"--taxonomy takes a table of lineages, but {naming.name} is a tree. Use --tree.")
@@ -253,8 +250,7 @@ def _place(
     elif naming is None and not tree_is_taxonomy:
         naming = taxonomy_in_names(table.features, table.name)
     if hierarchy is None and table.newick:
-        name = f"the tree in {table.name}"
-        hierarchy = parse_phylogeny(table.newick, name)
+        hierarchy = parse_phylogeny(table.newick, f"the tree in {table.name}")
         remarks.notes.append(f"Using the phylogeny that {table.name} carries.")
     if hierarchy is None:
         # A column that gives each feature a name of its own, and nothing above it, makes no tree.

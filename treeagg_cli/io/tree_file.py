@@ -62,12 +62,6 @@ def parse_phylogeny(text: str, name: str, semantic_type: str | None = None) -> P
     return Phylogeny(name, tree, bool(is_resolved and n_children[-1] == 3))
 
 
-def read_hierarchies(inputs: Inputs, remarks: Remarks) -> dict[str, TreeFile]:
-    """The files of `--tree` and `--taxonomy`, under the names of those options."""
-    paths = {"tree": inputs.tree, "taxonomy": inputs.taxonomy}
-    return {role: read_hierarchy(path, role, inputs, remarks) for role, path in paths.items() if path is not None}
-
-
 def read_hierarchy(path: str, role: str, inputs: Inputs, remarks: Remarks) -> TreeFile:
     if is_taxdump(path):
         return read_taxdump(path, role, remarks)

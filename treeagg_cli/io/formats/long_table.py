@@ -18,7 +18,7 @@ from treeagg_cli.io.formats.layout import look_like_features
 from treeagg_cli.io.formats.metadata import with_decimal_points
 from treeagg_cli.io.formats.plain_table import annotated
 from treeagg_cli.io.matching.column_names import spelled_as_in
-from treeagg_cli.io.matching.ids import require_unique, shares_known, told_apart
+from treeagg_cli.io.matching.ids import require_unique, shares_known, told_apart, warn_of_two_spellings
 from treeagg_cli.io.raw.delimited import Row
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.table_file import Preview, TableFile
@@ -110,17 +110,17 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
         lines.append(line)
         values.append(_value(cells[value], reader, file, line))
 
+    sample_ids = list(samples)
     ids = [_feature_id(key[: len(roles.feature)], header[roles.feature[0]]) for key in features]
     ids = told_apart(ids, [key[-1] for key in features]) if len(identity) > len(roles.feature) else ids
     require_unique(ids, name, "feature", lambda column: f"line {lines[columns.index(column)]}")
     counts = csr_array((values, (rows, columns)), shape=(len(samples), len(ids)))
     if counts.nnz < len(values):
-        pairs = [
-            f"{sample} / {ids[column]}" for sample, column in zip(np.array([*samples])[rows], columns, strict=True)
-        ]
+        pairs = [f"{sample_ids[row]} / {ids[column]}" for row, column in zip(rows, columns, strict=True)]
         _refuse_repeats(pairs, lines, name)
-    _warn_of_two_spellings(samples, "sample", file)
-    _warn_of_two_spellings(ids, "feature", file)
+    # An id is repeated in many rows, so one that is typed in another case splits its sample or feature in two.
+    for nouns, names in (("samples", sample_ids), ("features", ids)):
+        warn_of_two_spellings(((folded(each), each) for each in names), name, nouns, file.remarks)
     check_marks(name, reader, counts, file.remarks, comma_is_usual=comma_is_usual)
     file.remarks.notes.append(
         f"{name} is a long table: samples are in {header[roles.sample]!r}, features in "
@@ -132,7 +132,7 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
         raise DataError(f"{name}: {min(varying)!r} differs between the rows of one sample, so it is not metadata.")
     metadata = with_decimal_points(metadata, file.inputs.decimal, comma_is_usual=comma_is_usual)
     set_aside = frozenset(file.inputs.exclude).intersection(header)
-    table = Table(name, title, [*samples], ids, counts, metadata=metadata, set_aside=set_aside)
+    table = Table(name, title, sample_ids, ids, counts, metadata=metadata, set_aside=set_aside)
     ranks = titles.rank_columns(header)
     if conflicting := [rank for rank in ranks if header.index(rank) not in (*described, *constant)]:
         file.remarks.warnings.append(
@@ -142,17 +142,6 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
     if len(roles.feature) == 2 and header[roles.feature[0]] == "function":
         return table
     return annotated(table, annotations, header[roles.feature[-1]])
-
-
-def _warn_of_two_spellings(ids: Iterable[str], noun: str, file: TableFile) -> None:
-    """An id is repeated in many rows, so one that is typed in another case splits its sample or feature in two."""
-    first: dict[str, str] = {}
-    for name in ids:
-        if (other := first.setdefault(folded(name), name)) != name:
-            file.remarks.warnings.append(
-                f"In {file.name}, {other!r} and {name!r} are two {noun}s. If they are one, spell them alike."
-            )
-            return
 
 
 def _feature_id(parts: Sequence[str], title: str) -> str:

@@ -6,12 +6,13 @@ tools apply, but only where exactly one id on each side has that spelling.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.matching.affixes import shared_affixes, without_illumina_suffixes
+from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.tree.taxonomy import without_rank_prefix
 
 _NOT_IN_R_NAMES = re.compile(r"[^\w.]")
@@ -221,6 +222,17 @@ def require_unique(ids: Iterable[str], name: str, noun: str, place: Callable[[in
                 f"{name}, {place(position)}: the {noun} id {list_some([identifier])} was already used at "
                 f"{place(seen[identifier])}. Rename, merge or remove one of them."
             )
+
+
+def warn_of_two_spellings(keyed: Iterable[tuple[Hashable, str]], name: str, nouns: str, remarks: Remarks) -> None:
+    """Warn of the first two names that differ although they have the same key. `keyed` has (key, name) pairs."""
+    first: dict[Hashable, str] = {}
+    for key, spelling in keyed:
+        if (other := first.setdefault(key, spelling)) != spelling:
+            remarks.warnings.append(
+                f"In {name}, {other!r} and {spelling!r} are two {nouns}. If they are one, spell them alike."
+            )
+            return
 
 
 def nothing_matches(noun: str, name: str, ids: Sequence[str], other: str, known: Sequence[str]) -> DataError:

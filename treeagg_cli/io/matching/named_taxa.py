@@ -62,14 +62,13 @@ def genera_of_species(features: Sequence[str], names: Sequence[str], source: str
     """A taxonomy of one rank, if `names`, which are the features' ids or stand beside them, are those of species."""
     if not are_species_names(names):
         return None
-    lineages = [species_lineage(name) for name in names]
     # Something like `Age` is left out, and so is reported as having no place in the tree.
-    is_taxon = [
-        bool(lineage) or name.startswith("s__") or is_placeholder(name)
-        for name, lineage in zip(names, lineages, strict=True)
-    ]
-    rows = [row for row, kept in enumerate(is_taxon) if kept]
-    return Taxonomy(f"the genera in the names of {source}", [features[r] for r in rows], [lineages[r] for r in rows])
+    lineages = {
+        feature: lineage
+        for feature, name in zip(features, names, strict=True)
+        if (lineage := species_lineage(name)) or name.startswith("s__") or is_placeholder(name)
+    }
+    return Taxonomy(f"the genera in the names of {source}", list(lineages), list(lineages.values()))
 
 
 def tree_of_genera(features: Sequence[str], names: Sequence[str], source: str, remarks: Remarks) -> Taxonomy | None:

@@ -17,10 +17,10 @@ from treeagg_cli.gc_pause import collector_paused
 from treeagg_cli.io.formats.newick import clade_name, is_tree_text
 from treeagg_cli.io.formats.taxdump import Taxdump
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
-from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique
+from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique, warn_of_two_spellings
 from treeagg_cli.io.matching.named_taxa import look_up_taxa, tree_of_genera
 from treeagg_cli.io.matching.rooting import reroot
-from treeagg_cli.io.matching.unplaced import POOL, beside_relatives, on_root, pooled_lineages
+from treeagg_cli.io.matching.unplaced import POOL, beside_relatives, grown, on_root, pooled_lineages
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs, Unmatched
@@ -105,15 +105,8 @@ def place_features(
             raise UsageError("--root re-roots a phylogeny, but the tree here is a taxonomy. Leave it out.")
         name, lineages = _match_taxonomy(features, hierarchy, remarks)
         missing = [feature for feature in features.ids if feature not in lineages]
-        leaves = [*lineages, *_settle_unmatched(features, missing, missing, name, unmatched, remarks)]
-        paths = [lineages.get(leaf, ()) for leaf in leaves]
-        if pooled:
-            paths = pooled_lineages(paths)
-            _remark_on_pool(
-                [leaf for leaf, path in zip(lineages, paths, strict=False) if path != lineages[leaf]], remarks
-            )
-        tree = tree_from_lineages(leaves, paths)
-        _remark_on_spelling(tree, name, remarks)
+        attached = _settle_unmatched(features, missing, missing, name, unmatched, remarks)
+        tree = _tree_of_taxa(lineages, attached, name, remarks, pooled=pooled)
         _remark_on_unsplit(list(lineages.values()), name, remarks)
     return Placement(tree, tuple(lineages.get(leaf, ()) for leaf in tree.leaf_names), tuple(missing))
 
@@ -211,16 +204,24 @@ def _name_features(features: Features, taxonomy: TaxonomyTable | Taxonomy, remar
     return {feature: lineage for feature, lineage in lineages.items() if lineage}
 
 
-def _remark_on_spelling(tree: Tree, name: str, remarks: Remarks) -> None:
-    first_spelling: dict[tuple[int, str], str] = {}
-    for node in np.flatnonzero(~tree.is_leaf).tolist():
-        taxon = tree.names[node]
-        other = first_spelling.setdefault((tree.parent[node], level_key(taxon.replace("_", " "))), taxon)
-        if other != taxon:
-            remarks.warnings.append(
-                f"In {name}, {other!r} and {taxon!r} are two taxa. If they are one, spell them alike."
-            )
-            return
+def _tree_of_taxa(
+    lineages: Mapping[str, Lineage], unmatched: Sequence[str], name: str, remarks: Remarks, *, pooled: bool
+) -> Tree:
+    """Build the tree of a taxonomy's features, and of the `unmatched` ones, which have no lineage."""
+    leaves = [*lineages, *unmatched]
+    paths = [lineages.get(leaf, ()) for leaf in leaves]
+    if pooled:
+        paths = pooled_lineages(paths)
+    if strays := [leaf for leaf, path in zip(lineages, paths, strict=False) if path != lineages[leaf]]:
+        remarks.notes.append(
+            f"Pooled as {POOL!r}, for having no rank above their own name: {counted(len(strays), 'feature')} "
+            f"({list_some(sorted(strays), 3)}). See --unmatched."
+        )
+    tree = tree_from_lineages(leaves, paths)
+    taxa = ((tree.parent[node], tree.names[node]) for node in np.flatnonzero(~tree.is_leaf).tolist())
+    keyed = (((parent, level_key(taxon.replace("_", " "))), taxon) for parent, taxon in taxa)
+    warn_of_two_spellings(keyed, name, "taxa", remarks)
+    return tree
 
 
 def _remark_on_unsplit(lineages: Sequence[Lineage], name: str, remarks: Remarks) -> None:
@@ -281,20 +282,11 @@ def _settle_unmatched(
     return left
 
 
-def _remark_on_pool(strays: Sequence[str], remarks: Remarks) -> None:
-    if strays:
-        remarks.notes.append(
-            f"Pooled as {POOL!r}, for having no rank above their own name: {counted(len(strays), 'feature')} "
-            f"({list_some(sorted(strays), 3)}). See --unmatched."
-        )
-
-
 def _prune(phylogeny: Phylogeny, nodes: Mapping[str, int], root: str | None) -> Tree:
     """Cut the phylogeny down to the features, and name its tips by their ids."""
     tree = phylogeny.tree
     if inner := {feature: node for feature, node in nodes.items() if not tree.is_leaf[node]}:
-        lengths = np.append(tree.lengths, np.full(len(inner), np.nan))
-        tree = Tree.from_parents([*tree.parent.tolist(), *inner.values()], [*tree.names, *inner], lengths)
+        tree = grown(tree, [*tree.parent.tolist(), *inner.values()], [*tree.names, *inner])
     feature_of = {phylogeny.tree.names[node]: feature for feature, node in nodes.items()}
     if root is not None:
         # Before pruning, because an outgroup is seldom in the table.

@@ -6,18 +6,77 @@ classified no further, and every row is kept as it is.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from treeagg_cli.arrays import Bools, Ints
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
 from treeagg_cli.errors import DataError, counted, list_some
-from treeagg_cli.io.matching.balance import Balance, balance
 from treeagg_cli.io.matching.nesting import Nesting, split_ids
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.table import Expectations, Table, adding_into
 from treeagg_cli.text.printing import percent
+
+_FLOAT_NOISE = 1e-7
+"""The share of a sample's total that may be rounding error. MetaPhlAn writes percentages with five decimals."""
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """How the parents among a table's features compare with their children. A cell is a parent in a sample."""
+
+    remainders: Sparse
+    """(samples, features) What each parent has beyond its children and beyond rounding."""
+    short: Ints
+    """The parent of each cell that is less than its children."""
+    n_cells: int
+    """The number of cells whose children are not all zero."""
+    n_exact: int
+    """How many of those cells equal the sum of their children, within rounding."""
+    n_parents: int
+    """The number of different parents among those cells."""
+
+
+def balance(counts: Sparse, parent: Ints) -> Balance:
+    """Compare parents with children. `counts` is (samples, features); `parent` is each feature's parent or -1."""
+    gather = adding_into(parent)
+    n_children = gather.sum(axis=0)
+    parents = np.flatnonzero(n_children)
+    stated, below = counts[:, parents], counts @ gather[:, parents]
+    difference = (stated - below).tocoo()
+    rows, columns, excess = difference.row, difference.col, difference.data
+
+    def at_cells(matrix: Sparse) -> Floats:
+        matrix.sort_indices()
+        return np.asarray(matrix[rows, columns]).ravel() if len(rows) else np.zeros(0)
+
+    step = _rounding_step(counts.data)
+    noise = _FLOAT_NOISE * (counts @ (parent < 0).astype(float))[rows]
+    slack = (n_children[parents][columns] + 1) * np.maximum(step / 2, noise)
+    # However many children there are, rounding does not take a third off their sum.
+    children = at_cells(below)
+    is_short = excess < -np.minimum(slack, np.maximum(children / 3, noise))
+    if step == 1 and not ((excess < 0) & ~is_short).any():
+        slack[:] = 0.0  # Read counts are exact, unless a small shortfall shows that they were rounded.
+    is_real = excess > slack
+    n_cells = below.count_nonzero()
+    return Balance(
+        remainders=csr_array((excess[is_real], (rows[is_real], parents[columns[is_real]])), shape=counts.shape),
+        short=parents[columns[is_short]],
+        n_cells=n_cells,
+        n_exact=n_cells - int(is_short.sum()) - int((is_real & (children > 0)).sum()),
+        n_parents=int(np.count_nonzero(below.sum(axis=0))),
+    )
+
+
+def _rounding_step(values: Floats) -> float:
+    """The last decimal place that the table uses, or 0 for full precision."""
+    values = values[values < 1e15]
+    for decimals in range(9):
+        if all(np.array_equal(np.round(part, decimals), part) for part in (values[:1000], values)):
+            return 10.0**-decimals
+    return 0.0
 
 
 def _are_totals(table: Table, nesting: Nesting, found: Balance, as_trained: bool | None, remarks: Remarks) -> bool:
@@ -28,8 +87,8 @@ def _are_totals(table: Table, nesting: Nesting, found: Balance, as_trained: bool
     3. With fewer numbers, the same as for the table that the model was trained on, if there is a model.
     4. Otherwise yes if the table lists each rank or adds up. That is a guess, and says so unless every cell adds up.
 
-    A cell is one parent in one sample. In any table of OTUs, some lineages continue others. So where the nesting is not
-    in the ids themselves, at least three cells are needed to guess or to ask.
+    In any table of OTUs, some lineages continue others. So where the nesting is not in the ids themselves, at least
+    three cells are needed to guess or to ask.
     """
     n_short, least = len(found.short), 1 if nesting.is_in_ids else 3
     adds_up = 2 * found.n_exact >= found.n_cells and found.n_exact >= least

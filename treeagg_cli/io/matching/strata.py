@@ -14,8 +14,8 @@ from scipy.sparse import csr_array, diags_array, hstack
 
 from treeagg_cli.arrays import Bools
 from treeagg_cli.errors import counted
-from treeagg_cli.io.matching.balance import balance
 from treeagg_cli.io.matching.ids import shares_known
+from treeagg_cli.io.matching.stacked import balance
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.table import Table, adding_into
 from treeagg_cli.tree.placeholders import is_placeholder

@@ -57,7 +57,7 @@ def beside_relatives(tree: Tree, features: Sequence[str], lineages: Mapping[str,
         parents += [parents[node], *[len(names)] * len(newcomers)]
         parents[node] = len(names)
         names += ["", *newcomers]
-    return _grown(tree, parents, names) if sisters else tree
+    return grown(tree, parents, names) if sisters else tree
 
 
 def on_root(tree: Tree, features: Sequence[str], *, pooled: bool, is_forest: bool) -> Tree:
@@ -70,10 +70,11 @@ def on_root(tree: Tree, features: Sequence[str], *, pooled: bool, is_forest: boo
         parents.append(holder)
         names.append(POOL if pooled and len(features) > 1 else "")
         holder = len(names) - 1
-    return _grown(tree, [*parents, *[holder] * len(features)], [*names, *features])
+    return grown(tree, [*parents, *[holder] * len(features)], [*names, *features])
 
 
-def _grown(tree: Tree, parents: Sequence[int], names: Sequence[str]) -> Tree:
+def grown(tree: Tree, parents: Sequence[int], names: Sequence[str]) -> Tree:
+    """The tree with more nodes after its own, which have no branch lengths."""
     return Tree.from_parents(parents, names, np.append(tree.lengths, np.full(len(names) - tree.n_nodes, np.nan)))
 
 
