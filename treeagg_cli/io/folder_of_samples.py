@@ -12,6 +12,7 @@ from scipy.sparse import csr_array, vstack
 from treeagg_cli.dataset import InputFile
 from treeagg_cli.errors import DataError, counted, list_some
 from treeagg_cli.io.formats.profiles import name_from_path
+from treeagg_cli.io.formats.taxonomy_table import taxa_by_path
 from treeagg_cli.io.matching.ids import require_unique, told_apart
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
@@ -43,7 +44,8 @@ def read_folder(
                 f"{path.name} ({_kind(table)}). Give a folder of one kind."
             )
         tables.append(table)
-        warnings_by_file += [own.warnings] if own.warnings else []
+        if own.warnings:
+            warnings_by_file.append(own.warnings)
         checksum.update(f"{record.sha256} {path.name}\n".encode(errors="replace"))
     remarks.warnings += [warning for warnings in warnings_by_file[:3] for warning in warnings]
     if len(warnings_by_file) > 3:
@@ -133,9 +135,6 @@ def _join(folder: str, tables: Sequence[Table], samples: list[str]) -> Table:
 
 def _with_one_rank_each(lineages: Sequence[Lineage]) -> list[Lineage]:
     """Give each taxon the rank that any file gave it. A file with few lineages may be too small to show ranks."""
-
-    def keys(lineage: Lineage) -> list[tuple[str, ...]]:
-        return [tuple(taxon.name for taxon in lineage[: depth + 1]) for depth in range(len(lineage))]
-
-    ranks = {key: taxon.rank for each in lineages for key, taxon in zip(keys(each), each, strict=True) if taxon.rank}
-    return [tuple(Taxon(key[-1], ranks.get(key, "")) for key in keys(lineage)) for lineage in lineages]
+    keyed = list(map(taxa_by_path, lineages))
+    ranks = {path: taxon.rank for taxa in keyed for path, taxon in taxa.items() if taxon.rank}
+    return [tuple(Taxon(path[-1], ranks.get(path, "")) for path in taxa) for taxa in keyed]

@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import starmap
 from typing import NamedTuple
 
 from treeagg_cli.errors import DataError, list_some
@@ -15,7 +16,7 @@ from treeagg_cli.io.formats.sintax import cutoff_column
 from treeagg_cli.io.matching.ids import require_unique
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.raw.sheet import Sheet
-from treeagg_cli.io.raw.text_table import TextTable, numbered_header
+from treeagg_cli.io.raw.text_table import TextTable
 from treeagg_cli.io.titles import LINEAGE, NUMBERED_RANK, RANK, TAXON_NAME, is_annotation, rank_columns, rank_of
 from treeagg_cli.text.numbers import is_missing, is_number, to_number
 from treeagg_cli.tree.lineage import Lineage, Taxa, Taxon
@@ -122,18 +123,21 @@ def _with_declared_ranks(found: Classified, columns: Mapping[str, Sequence[str]]
                 declared[names[:depth]] = rank.replace("superkingdom", "domain")
     if not declared:
         return lineages
-    keyed = [
-        [(tuple(each.name for each in lineage[: depth + 1]), taxon) for depth, taxon in enumerate(lineage)]
-        for lineage in lineages
-    ]
+    keyed = list(map(taxa_by_path, lineages))
     # If the file contradicts one rank that was guessed from its position, no such guess is kept.
-    trusted = all(declared.get(key, taxon.rank) == taxon.rank for pairs in keyed for key, taxon in pairs if taxon.rank)
-    return [
-        tuple(
-            Taxon(taxon.name, declared.get(key, taxon.rank if trusted or len(key) == 1 else "")) for key, taxon in pairs
-        )
-        for pairs in keyed
-    ]
+    guesses = ((path, taxon.rank) for taxa in keyed for path, taxon in taxa.items() if taxon.rank)
+    is_trusted = all(declared.get(path, rank) == rank for path, rank in guesses)
+
+    def ranked(path: Taxa, taxon: Taxon) -> Taxon:
+        return Taxon(taxon.name, declared.get(path, taxon.rank if is_trusted or len(path) == 1 else ""))
+
+    return [tuple(starmap(ranked, taxa.items())) for taxa in keyed]
+
+
+def taxa_by_path(lineage: Lineage) -> dict[Taxa, Taxon]:
+    """Each taxon of a lineage, under the names that lead from the top down to it."""
+    names = tuple(taxon.name for taxon in lineage)
+    return {names[:depth]: taxon for depth, taxon in enumerate(lineage, start=1)}
 
 
 def _by_row(columns: Mapping[str, Sequence[str]], chosen: Sequence[str]) -> list[tuple[str, ...]]:
@@ -166,7 +170,7 @@ class TaxonomyTable:
     @classmethod
     def from_sheet(cls, sheet: Sheet) -> "TaxonomyTable":
         if any(has_rank_prefix(cell) or len(split_lineage(cell)) > 2 for cell in sheet.header[1:]):
-            sheet.demote_header(numbered_header(len(sheet.header)))
+            return cls(TextTable.from_sheet(sheet).headerless())
         sheet.is_qiime_metadata = sheet.has_qiime_header and sheet.format_name == "TSV"
         table = TextTable.from_sheet(sheet)
         if not table.rows:

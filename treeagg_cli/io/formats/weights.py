@@ -19,9 +19,9 @@ def read_weights(path: str) -> tuple[dict[str, float], InputFile]:
             raise DataError(
                 f"{source.name} has {len(sheet.header)} columns. Weights need two: a node's name and its weight."
             )
-        if is_number(sheet.header[1]) or is_missing(sheet.header[1]):
-            sheet.demote_header(["node", "weight"])
         table = TextTable.from_sheet(sheet)
+        if is_number(table.header[1]) or is_missing(table.header[1]):
+            table = table.headerless()
         file = source.record(f"{sheet.format_name}, {counted(len(table.rows), 'node weight')}")
     if not table.rows:
         raise DataError(f"{table.name} has no weights. Give one node a line: its name, then a number.")

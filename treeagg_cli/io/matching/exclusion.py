@@ -107,7 +107,8 @@ def _under(name: str, table: Table, sources: Sequence[Ancestry]) -> Bools:
 
 def _unnamed(name: str, table: Table, sources: Sequence[Ancestry]) -> Bools:
     """(features,) The features without any taxon, if the name is a placeholder such as `Unassigned`."""
-    taxonomies = [source.taxa for source in sources if source.source == "taxonomy" and is_placeholder(name)]
-    rows = zip(*taxonomies, strict=True) if taxonomies else ()
-    unnamed = [all(is_placeholder(taxon_key(taxon)) for taxon in chain(*lineages)) for lineages in rows]
-    return np.array(unnamed or [False] * len(table.features))
+    taxonomies = [source.taxa for source in sources if source.source == "taxonomy"]
+    if not (taxonomies and is_placeholder(name)):
+        return np.zeros(len(table.features), dtype=bool)
+    by_feature = zip(*taxonomies, strict=True)
+    return np.array([all(is_placeholder(taxon_key(taxon)) for taxon in chain(*lineages)) for lineages in by_feature])

@@ -123,8 +123,6 @@ def tree_for_features(
     ids = [str(feature) for feature in features]
     require_unique(ids, source, "feature", lambda position: f"column {position + 1}")
     totals = np.ones(len(ids)) if abundance is None else np.asarray(abundance, dtype=float).ravel()
-    if len(totals) != len(ids):
-        raise UsageError(f"There are {len(ids)} features but {len(totals)} abundances.")
     in_names = taxonomy_in_names(ids, source)
     hierarchy = in_names if tree is None else _as_hierarchy(tree, remarks)
     if isinstance(hierarchy, Taxdump):

@@ -74,11 +74,6 @@ class Sheet:
         """Whether the first column has one of the names that QIIME 2 reserves for ids, and no other has."""
         return bool(_QIIME_IDS.fullmatch(self.header[0])) and not any(map(_QIIME_IDS.fullmatch, self.header[1:]))
 
-    def demote_header(self, header: list[str]) -> None:
-        """Give a new header to a file that turns out to have none, and treat its first row as data."""
-        self.rows = chain([Row(self.header_line, self.header)], self.rows)
-        self.header = header
-
     def _content(self, rows: Iterator[Row]) -> Iterator[Row]:
         strays = 0
         for row in rows:
@@ -102,19 +97,16 @@ class Sheet:
         # The usual width, and in a tie that of the later rows. Of a very wide table, only a few rows are counted.
         width = mode(map(_filled, reversed(plain[: 3 + 10**5 // len(plain[-1].cells)])))
         hashed: list[int] = []
-        titles = self.titles
         for position, row in enumerate(first):
             if _is_comment(row):
                 self.comments.append(row.cells)
                 if _could_head(row, plain[0], first_candidate=not hashed):
                     hashed.append(position)
             elif not hashed and _is_title(row, first[position + 1 :], width):
-                titles.append(row)
+                self.titles.append(row)
             else:
                 break
-        if titles:
-            shown = list_some((" ".join(row.cells).strip() for row in titles), 2)
-            self._remarks.notes.append(f"{self.name}: skipped {shown} above the header.")
+        self._note_skipped(self.titles, "above the header")
         if hashed and self._is_sample_table:
             return _choose_sample_header(first, hashed, position)
         return hashed[-1] if hashed else position
@@ -130,9 +122,11 @@ class Sheet:
             yield from held
             yield row
             held, previous = [], row.line
-        if held:
-            shown = list_some((" ".join(row.cells).strip() for row in held), 2)
-            self._remarks.notes.append(f"{self.name}: skipped {shown} below the table.")
+        self._note_skipped(held, "below the table")
+
+    def _note_skipped(self, rows: Sequence[Row], where: str) -> None:
+        if shown := list_some((" ".join(row.cells).strip() for row in rows), 2):
+            self._remarks.notes.append(f"{self.name}: skipped {shown} {where}.")
 
     def _even_rows(self, rows: Iterator[Row], header: list[str], raw_header: list[str], margin: int) -> Iterator[Row]:
         width, optional = len(header), header[-1] == _OPTIONAL_LAST_COLUMN

@@ -14,7 +14,6 @@ import lzma
 import re
 import sys
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
@@ -25,7 +24,6 @@ from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.io.raw import limits
 
 _BLOCK = 2**18
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
@@ -58,21 +56,14 @@ class _Metered(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        try:
+        with reporting_damage(self._name, self._layer):
             block = self._inner.read(len(buffer))
-        except _DAMAGE as error:
-            raise _damaged(self._name, self._layer, error) from error
         self._size += len(block)
         limits.enforce(self._size, limits.STREAMED_BYTES, self._name, "bytes")
         if self._observe:
             self._observe(block)
         buffer[: len(block)] = block
         return len(block)
-
-
-def _damaged(name: str, layer: str, error: Exception) -> DataError:
-    reason = " ".join(str(error).split())[:120] or type(error).__name__
-    return DataError(f"{name}: the {layer} is cut short or corrupt ({reason}). Copy or export it again.")
 
 
 @contextmanager
@@ -83,7 +74,8 @@ def reporting_damage(name: str, layer: str) -> Iterator[None]:
     except (DataError, MemoryError):
         raise
     except Exception as error:
-        raise _damaged(name, layer, error) from error
+        reason = " ".join(str(error).split())[:120] or type(error).__name__
+        raise DataError(f"{name}: the {layer} is cut short or corrupt ({reason}). Copy or export it again.") from error
 
 
 class Source:

@@ -18,10 +18,6 @@ from treeagg_cli.io.titles import names_ids
 from treeagg_cli.text.numbers import is_number
 
 
-def numbered_header(width: int) -> list[str]:
-    return [f"column {number + 1}" for number in range(width)]
-
-
 @dataclass(frozen=True)
 class TextTable:
     name: str
@@ -47,13 +43,16 @@ class TextTable:
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}"
 
-    def unless_headerless(self, id_column: int, ids: Sequence[str]) -> TextTable:
-        """Return the table, but with its header as a row of data if the header's id cell is one of these ids."""
-        title = self.header[id_column]
-        if title not in ids or names_ids(title) or title in self.column(id_column):
-            return self
-        header = numbered_header(len(self.header))
+    def headerless(self) -> TextTable:
+        """Return the table with its header as the first row of data, and with numbered columns."""
+        header = [f"column {number + 1}" for number in range(len(self.header))]
         return TextTable(self.name, header, [self.header, *self.rows], [self.header_line, *self.lines])
+
+    def unless_headerless(self, id_column: int, ids: Sequence[str]) -> TextTable:
+        """Return the table, or `headerless` if the header's id cell is one of these ids."""
+        title = self.header[id_column]
+        is_an_id = title in ids and not names_ids(title) and title not in self.column(id_column)
+        return self.headerless() if is_an_id else self
 
     @cached_property
     def id_columns(self) -> dict[int, list[str]]:
