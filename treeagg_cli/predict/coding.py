@@ -1,7 +1,6 @@
 """The covariates, studies and outcome of new samples, coded with the levels that the model was fitted to."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -77,15 +76,6 @@ def _code_study(covariate: Covariate, column: Column | None, n: int, remarks: Re
     return coded[:, 1:]
 
 
-class Observed(NamedTuple):
-    outcome: Outcome
-    """The model's outcome, with the column names and levels that these samples use."""
-    rows: Bools
-    """(n,) The samples that can be scored."""
-    y: Floats
-    """The coded outcome of those samples."""
-
-
 def outcome_columns(outcome: Outcome, scoring: Scoring) -> list[str]:
     """The columns that scoring needs. It refuses the options that the model's family has no use for."""
     for option in ("positive", "negative", "event"):
@@ -95,8 +85,13 @@ def outcome_columns(outcome: Outcome, scoring: Scoring) -> list[str]:
     return [name for name in (scoring.outcome, event, scoring.group_by) if name and scoring.outcome]
 
 
-def observe(outcome: Outcome, new: NewSamples, scoring: Scoring, is_predicted: Bools, remarks: Remarks) -> Observed:
-    """Code the new samples' outcome, and warn of those that cannot be scored."""
+def observe(
+    outcome: Outcome, new: NewSamples, scoring: Scoring, is_predicted: Bools, remarks: Remarks
+) -> tuple[Outcome, Bools, Floats]:
+    """Code the new samples' outcome, and warn of those that cannot be scored.
+
+    Returns the outcome with the names and levels that these samples use, the samples that can be scored, and their y.
+    """
     names = outcome_columns(outcome, scoring)
     outcome = replace(outcome, name=names[0], event=scoring.event or outcome.event)
     columns = {name: new.columns[name] for name in names}
@@ -131,13 +126,12 @@ def observe(outcome: Outcome, new: NewSamples, scoring: Scoring, is_predicted: B
         )
     coded = outcome.code_new({name: column.take(rows) for name, column in columns.items()})
     remarks.warnings += [*coded.warnings, *outcome.doubt_dropped(columns, rows | ~is_predicted, Variables())]
-    return Observed(outcome, rows, coded.y)
+    return outcome, rows, coded.y
 
 
 def _refuse_other_spelling(outcome: Outcome, column: Column, is_other: Bools) -> None:
     """Refuse unknown levels if fewer than two of the model's are present, since they may be other spellings."""
-    sides: list[tuple[str, ...]] = [(level,) for level in outcome.classes]
-    sides = sides or [outcome.positive, outcome.negative]
+    sides: list[tuple[str, ...]] = [(level,) for level in outcome.classes] or [outcome.positive, outcome.negative]
     n_present = sum(bool(np.nansum(column.indicators(side))) for side in sides)
     if n_present < 2:
         fix = "Respell them." if outcome.classes else "Say which are coded 1 with --positive."

@@ -19,6 +19,7 @@ from treeagg_cli.predict.shared_ids import CheckedIds, check_ids
 from treeagg_cli.predict.table_taxonomy import TableAncestry, are_taxa, model_lineages
 from treeagg_cli.predict.widening import widened
 from treeagg_cli.tree.lineage import RANKS, Lineage
+from treeagg_cli.tree.tree import Tree
 
 _ONE_FEATURE_A_TAXON = 0.9
 """The share of distinct lineages above which a model's features are taxa, and not OTUs or ASVs."""
@@ -39,8 +40,8 @@ class Matched:
     """The fitted model's feature that has its id, or -1."""
     at_clade: Bools
     """True for a feature that is none of the model's, and joined a clade above them."""
-    estimated: frozenset[int]
-    """The fitted model's features that the table cannot tell from relatives, so that their shares are estimated."""
+    is_estimated: Bools
+    """(p,) True for the fitted model's features that the table cannot tell from their relatives."""
     uses_lineages: bool
     ids_are_checked: bool
     names: Mapping[int, str]
@@ -56,6 +57,8 @@ def match_features(model: Model, table: Table, ancestry: TableAncestry, match: M
     known, lineages = model_lineages(model), ancestry.lineages
     _require_lineages(table, ancestry, known, match, remarks)
     matching = match_ids(table.features, () if match == "lineage" else model.features)
+
+    # Lineages confirm or refute the equal ids, and give a home to the features that are left.
     checked, comparable = CheckedIds(matching.positions, [], True), any(known) and any(lineages)
     homes: list[Home | None] = [None] * len(lineages)
     if match != "id" or (comparable and not ancestry.are_ids):
@@ -77,11 +80,20 @@ def match_features(model: Model, table: Table, ancestry: TableAncestry, match: M
             by_tips = finder.by_tips(ancestry.tree, [-1 if at in clashing else at for at in shared], ancestry.tips)
             homes = list(map(finder.deeper, found, homes, by_tips))
 
-    by_id = np.array(checked.leaves) >= 0
+    # Refuse a table of which nothing fits, and say what became of the ids.
+    leaves = np.array(checked.leaves, dtype=np.int64)
+    by_id = leaves >= 0
     clash = _describe_clashes(table, lineages, known, checked) if checked.clashes else ""
     offer = f" {table.name} has lineages: {_OFFER}" if match == "id" and comparable else ""
     if not (by_id.any() or any(homes)):
-        raise _nothing_fits(model, table, lineages if match != "id" and comparable else (), known, clash, offer)
+        if match != "id" and comparable:
+            raise DataError(
+                f"No taxon of {table.name} is in the model. The first has {_last(lineages)}; the second has"
+                f" {_last(known)}. Check that the table and its taxonomy belong together."
+            )
+        problem = clash or nothing_matches("feature", table.name, table.features, "the model", model.features)
+        advice = offer or (" For a table with other ids, give its --taxonomy." if any(known) else "")
+        raise DataError(f"{problem}{advice}")
     if clash:
         remarks.warnings.append(clash + offer)
     elif offer and not by_id.all():
@@ -89,16 +101,18 @@ def match_features(model: Model, table: Table, ancestry: TableAncestry, match: M
     if checked.is_trusted:
         remarks.notes += matching.announcements("feature", "the model")
 
-    columns, further = _columns(model, checked.leaves, homes, lineages, known)
+    # The model gains columns for the features whose home is a clade.
+    columns, further = _columns(model.tree, leaves, homes, lineages, known)
     wide, places = widened(model, further)
     at_clade = columns >= model.tree.n_leaves
-    estimated = frozenset(feature for home in set(further) for feature in home.candidates)
-    leaves, columns = np.array(checked.leaves), np.append(places, -1)[columns]
+    candidates = [feature for home in set(further) for feature in home.candidates]
+    is_estimated = np.isin(np.arange(model.tree.n_leaves), candidates)
+    columns = np.append(places, -1)[columns]
     names = {
         int(columns[feature]): lineages[feature][-1].name if lineages[feature] else table.features[feature]
         for feature in np.flatnonzero(at_clade).tolist()
     }
-    return Matched(wide, columns, leaves, at_clade, estimated, match != "id", comparable, names)
+    return Matched(wide, columns, leaves, at_clade, is_estimated, match != "id", comparable, names)
 
 
 def _remark_on_splits(found: Sequence[Found], remarks: Remarks) -> None:
@@ -110,11 +124,7 @@ def _remark_on_splits(found: Sequence[Found], remarks: Remarks) -> None:
 
 
 def _columns(
-    model: Model,
-    leaves: Sequence[int],
-    homes: Sequence[Home | None],
-    lineages: Sequence[Lineage],
-    known: Sequence[Lineage],
+    tree: Tree, leaves: Ints, homes: Sequence[Home | None], lineages: Sequence[Lineage], known: Sequence[Lineage]
 ) -> tuple[Ints, list[Home]]:
     """Each feature's column or -1, and the homes of the columns that follow the model's own.
 
@@ -122,12 +132,11 @@ def _columns(
     added up before the transform: into the model's feature that they are part of, or, if the model's features are
     taxa, into one new column for each taxon of that rank. Any other feature gets a column of its own.
     """
-    tree, further = model.tree, list[Home]()
     ranks = {taxon.rank for lineage in set(known) for taxon in lineage}
     finer = RANKS[max((place + 1 for place, rank in enumerate(RANKS) if rank in ranks), default=len(RANKS)) :]
     is_of_taxa = len(set(known)) >= _ONE_FEATURE_A_TAXON * len(known)
     column_of: dict[object, int] = {}
-    columns = np.array(leaves, dtype=np.int64)
+    columns, further = leaves.copy(), list[Home]()
     for feature, (home, lineage) in enumerate(zip(homes, lineages, strict=True)):
         if home is None or columns[feature] >= 0:
             continue
@@ -167,19 +176,6 @@ def _describe_clashes(table: Table, lineages: Sequence[Lineage], known: Sequence
         f" not matched by id: {list_some([table.features[feature]])} is {_last([lineages[feature]])} here, and"
         f" {_last([known[leaf]])} in the model."
     )
-
-
-def _nothing_fits(
-    model: Model, table: Table, lineages: Sequence[Lineage], known: Sequence[Lineage], clash: str, offer: str
-) -> DataError:
-    if lineages:
-        return DataError(
-            f"No taxon of {table.name} is in the model. The first has {_last(lineages)}; the second has {_last(known)}."
-            " Check that the table and its taxonomy belong together."
-        )
-    problem = clash or nothing_matches("feature", table.name, table.features, "the model", model.features)
-    advice = offer or (" For a table with other ids, give its --taxonomy." if any(known) else "")
-    return DataError(f"{problem}{advice}")
 
 
 def _last(lineages: Sequence[Lineage]) -> str:

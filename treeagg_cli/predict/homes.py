@@ -83,7 +83,7 @@ class Homes:
         clades = [nearest[tip] for tip in tips]
         homes: dict[int, Home | None] = {-1: None}
         for clade in set(clades) - {-1}:
-            inside = features[tree.leaf_start[clade] : tree.leaf_stop[clade]]
+            inside = features[tree.span(clade)]
             relatives = np.sort(inside[inside >= 0]).tolist()
             node = self._smallest_clade_with(relatives, _NEARLY_ALL)
             # A tip beside one of the model's features is another organism, so it joins the clade above.
@@ -109,11 +109,9 @@ class Homes:
             node = self._parent[node]
         return node
 
-    def _taxa_in(self, node: int) -> Iterable[TaxonId]:
-        return map(self._taxa.taxon_of.__getitem__, range(self._start[node], self._stop[node]))
-
     def _is_inside(self, node: int, taxon: TaxonId) -> bool:
-        return all(own[: len(taxon)] == taxon for own in self._taxa_in(node))
+        taxon_of = self._taxa.taxon_of
+        return all(taxon_of[feature][: len(taxon)] == taxon for feature in range(self._start[node], self._stop[node]))
 
     def _is_narrower(self, node: int, taxon: TaxonId) -> bool:
         """Whether all of the node is in one taxon below this one."""

@@ -56,7 +56,8 @@ def describe_coverage(model: Model, table: Table, matched: Matched, new: NewSamp
     if not matched.ids_are_checked:
         warn_of_serial_ids(model, table, matched.leaves, remarks)
 
-    absent = _absent_groups(model, matched)
+    has_feature = np.isin(np.arange(matched.model.tree.n_leaves), matched.columns)
+    absent = [group for group in _important_groups(model) if not has_feature[matched.model.tree.span(group.node)].any()]
     _remark_on_absent(model, table, matched, absent, remarks)
     _remark_on_losses(model, table, matched, new, shares["unmatched"], remarks)
     provenance = new.provenance.adding(tuple(remarks.notes), tuple(remarks.warnings))
@@ -106,10 +107,8 @@ def _remark_on_samples(model: Model, new: NewSamples, overall: float, uses_linea
             f"These samples have none of the model's features: {list_some(compress(new.samples, known == 0))}."
         )
     depth = float(np.median(known))
-    if (
-        model.transform.depends_on_units
-        and not model.median_depth / _OTHER_UNITS <= depth <= model.median_depth * _OTHER_UNITS
-    ):
+    is_near = model.median_depth / _OTHER_UNITS <= depth <= model.median_depth * _OTHER_UNITS
+    if model.transform.depends_on_units and not is_near:
         remarks.warnings.append(
             f"A typical sample sums to {depth:.4g}, but to {model.median_depth:.4g} in training. Under the"
             f" {model.transform.name} transform, the table must be in the same units."
@@ -121,20 +120,10 @@ def _important_groups(model: Model) -> list[Group]:
     return [group for group in leading if group.importance > _IMPORTANT * leading[0].importance]
 
 
-def _absent_groups(model: Model, matched: Matched) -> tuple[Group, ...]:
-    tree = matched.model.tree
-    has_feature = np.isin(np.arange(tree.n_leaves), matched.columns)
-    return tuple(
-        group
-        for group in _important_groups(model)
-        if not has_feature[tree.leaf_start[group.node] : tree.leaf_stop[group.node]].any()
-    )
-
-
 def _remark_on_absent(model: Model, table: Table, matched: Matched, absent: Sequence[Group], remarks: Remarks) -> None:
-    tree, fates = model.tree, dict[str, list[str]]()
+    fates: dict[str, list[str]] = {}
     for group in absent:
-        is_estimated = not matched.estimated.isdisjoint(range(tree.leaf_start[group.node], tree.leaf_stop[group.node]))
+        is_estimated = matched.is_estimated[model.tree.span(group.node)].any()
         fates.setdefault(_ARE_ESTIMATED if is_estimated else _COUNT_AS_ABSENT, []).append(group.name)
     advice = " A table that is summed to a rank that both cohorts have gives a model that travels better."
     for fate, names in fates.items():
@@ -160,7 +149,7 @@ def _remark_on_losses(
     to_siblings, to_unmatched = [], []
     for group in _important_groups(model):
         node, parent = group.node, int(tree.parent[group.node])
-        is_estimated = not matched.estimated.isdisjoint(range(model.tree.leaf_start[node], model.tree.leaf_stop[node]))
+        is_estimated = matched.is_estimated[model.tree.span(node)].any()
         n_expected = model.statistics.prevalence[node] * len(new.samples)
         is_expected = trained[node] >= _COMMON and n_expected >= _FEWEST_EXPECTED
         if parent < 0 or is_estimated or not is_expected or now[node] >= _FALLEN * trained[node]:
@@ -173,9 +162,9 @@ def _remark_on_losses(
         # The siblings are the parent's other children, and the table's taxa that the model has no place for below it.
         siblings = [(model.labels.names[other], trained[other], now[other]) for other in tree.children[parent]]
         is_new = np.zeros(len(shares), dtype=bool)
-        is_new[tree.leaf_start[parent] : tree.leaf_stop[parent]] = True
+        is_new[tree.span(parent)] = True
         for child in tree.children[parent]:
-            is_new[tree.leaf_start[child] : tree.leaf_stop[child]] = False
+            is_new[tree.span(child)] = False
         siblings += [(matched.names[column], 0.0, shares[column]) for column in np.flatnonzero(is_new).tolist()]
         gainers = [
             (after - before, name, before, after)

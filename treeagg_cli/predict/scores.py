@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from treeagg_cli.arrays import Floats, Ints
+from treeagg_cli.arrays import Floats, Ints, label_numbers
 from treeagg_cli.dataset import NewSamples
 from treeagg_cli.errors import counted
 from treeagg_cli.families.outcome import Outcome, rows_by_label
@@ -79,15 +79,14 @@ def score(outcome: Outcome, samples: Scored) -> Scores:
         mean_losses.append(float(losses[rows].mean()))
         scores.append(outcome.score_within(y, predictor, studies))
         gains.append(scores[-1] - (outcome.score_within(y, baseline, studies) if baseline_varies else baseline_score))
-    overall = outcome.score_within(samples.y, samples.predictor, samples.studies)
     return Scores(
-        len(losses),
-        float(losses.mean()),
-        _percentile_interval(mean_losses),
-        overall,
-        _percentile_interval(scores),
-        baseline_score,
-        _percentile_interval(gains),
+        n_samples=len(losses),
+        loss=float(losses.mean()),
+        loss_interval=_percentile_interval(mean_losses),
+        score=outcome.score_within(samples.y, samples.predictor, samples.studies),
+        score_interval=_percentile_interval(scores),
+        baseline_score=baseline_score,
+        gain_interval=_percentile_interval(gains),
     )
 
 
@@ -150,8 +149,9 @@ def validate_on(
     outcome, rows, y = observe(model.outcome, new, scoring, is_predicted, remarks)
     subjects = np.arange(len(y))
     if scoring.group_by is not None:
-        subjects = np.unique(list(map(folded, new.columns[scoring.group_by].take(rows).cells)), return_inverse=True)[1]
-    names, numbers = ([], np.zeros(len(y), dtype=np.int64)) if studies is None else _number_studies(studies.take(rows))
+        subjects = label_numbers([folded(cell) for cell in new.columns[scoring.group_by].take(rows).cells])
+    labels = [""] * len(y) if studies is None else studies.take(rows).labels()
+    names, numbers = np.unique([label or _UNNAMED for label in labels], return_inverse=True)
     y = outcome.within(y, numbers)
     n_terms = sum(len(each.terms) for each in model.covariates if each.column != model.study)
     baseline = _baseline(outcome, y, covariates[rows, :n_terms], numbers)
@@ -159,7 +159,7 @@ def validate_on(
     samples = Scored(y, predictor[rows].round(12), baseline.round(12), subjects, numbers)
     scores, by_study = score(outcome, samples), {}
     if len(names) > 1:
-        for name, own in zip(names, rows_by_label(numbers), strict=True):
+        for name, own in zip(names.tolist(), rows_by_label(numbers), strict=True):
             by_study[name] = score(outcome, samples.take(own))
     if np.isnan(scores.score):
         where = " within any study" if by_study else ""
@@ -181,12 +181,6 @@ def _baseline(outcome: Outcome, y: Floats, covariates: Floats, studies: Ints) ->
     if outcome.is_constant(y):
         return np.zeros(outcome.loss(y).shape)
     return columns @ fit_baseline(outcome, columns, y)
-
-
-def _number_studies(column: Column) -> tuple[list[str], Ints]:
-    labels = [label or _UNNAMED for label in column.labels()]
-    names, numbers = np.unique(labels, return_inverse=True)
-    return names.tolist(), numbers
 
 
 def _beside_baseline(scores: Scores, within: str = "") -> str:

@@ -133,15 +133,11 @@ def is_mixed_genus(genus: TaxonKey) -> bool:
 
 def as_written(lineage: Lineage) -> tuple[str, ...]:
     """The lineage with only prefixes, case and punctuation removed, so that a table's lineages stay distinct."""
-    return tuple(_written(taxon.name) for taxon in lineage)
+    return tuple(_words(_bare(name)) + ("[]" if "[" in name else "") for name, _ in lineage)
 
 
 def keys(path: Sequence[TaxonKey]) -> tuple[str, ...]:
     return tuple(name.key for name in path)
-
-
-def _written(name: str) -> str:
-    return _words(_bare(name)) + ("[]" if "[" in name else "")
 
 
 def _words(name: str) -> str:

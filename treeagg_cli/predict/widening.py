@@ -124,9 +124,11 @@ def _expected_part(model: CladeModel, wide: Tree, counts: Sparse, homes: Sequenc
     is_estimated = (parts.sum(axis=0) > 0) & (model.statistics.prevalence > 0)
     for transform, all_nodes, coefficients in model.clade_terms():
         nodes, coefficients = all_nodes[is_estimated[all_nodes]], coefficients[is_estimated[all_nodes]]
+        if not len(nodes):
+            continue
         prevalence, own_parts = model.statistics.prevalence[nodes], parts[:, nodes]
-        stride = max(_CELLS_AT_ONCE // max(len(nodes), 1), 1)
-        for first in range(0, len(total) if len(nodes) else 0, stride):
+        stride = max(_CELLS_AT_ONCE // len(nodes), 1)
+        for first in range(0, len(total), stride):
             rows = slice(first, first + stride)
             known = run_sums(amounts[rows], wide.leaf_start[nodes], wide.leaf_stop[nodes])
             if_present = known + (by_home[rows] @ own_parts) @ sparse.diags_array(1 / prevalence)
