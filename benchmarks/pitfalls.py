@@ -142,7 +142,7 @@ def pairs(runs: int = 100, n: int = 120) -> None:
             for run in range(runs):
                 y = np.random.default_rng(run).permuted(dataset.y.reshape(-1, size), axis=1).ravel()
                 settings = Settings(model="signature", lambdas=(0.05,), seed=run)
-                with patch("treeagg_cli.infer.procedure.refuse_matched_sets"):
+                with patch("treeagg_cli.infer.diagnostics.refuse_matched_sets"):
                     tests = infer(replace(dataset, y=y), settings, InferenceSettings()).groups
                 p_values += [test.effect.p_value for test in tests if not np.isnan(test.effect.p_value)]
             share = f"{np.mean(np.array(p_values) < 0.05):.1%} of {len(p_values):,}" if p_values else "no tests"

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Annotated, Any, Literal, TypeAlias, get_args
 
 from treeagg_cli.errors import UsageError
 from treeagg_cli.flags import Flag
@@ -14,21 +14,12 @@ FLIP_PROBABILITY = 0.2
 TAU = 1.0
 TEST_FRACTION = 0.5
 _PANEL = "Inference"
-
-
-class _Variant(NamedTuple):
-    """One way to divide the data between selection and testing."""
-
-    name: str
-    defaults: dict[str, float | None]
-    """The options that apply to this variant only, with their defaults."""
-
-
-_VARIANTS = {
-    "flips": _Variant("fission of a binary outcome", {"flip_probability": FLIP_PROBABILITY}),
-    "noise": _Variant("fission of a continuous outcome", {"tau": TAU, "sigma": None}),
-    "split": _Variant("--method split", {"test_fraction": TEST_FRACTION}),
+_VARIANTS: dict[str, tuple[str, dict[str, float | None]]] = {
+    "flips": ("fission of a binary outcome", {"flip_probability": FLIP_PROBABILITY}),
+    "noise": ("fission of a continuous outcome", {"tau": TAU, "sigma": None}),
+    "split": ("--method split", {"test_fraction": TEST_FRACTION}),
 }
+"""For each way to divide the data: what messages call it, and the options that only it has, with their defaults."""
 
 
 @dataclass(frozen=True)
@@ -87,13 +78,11 @@ class InferenceSettings:
                 "--method fission needs independent samples, and --group-by says that they are not. Use --method split."
             )
         method = self.method or ("fission" if fission and not has_subjects else "split")
-        used = _VARIANTS[fission if method == "fission" else "split"]
-        for variant in _VARIANTS.values():
-            for name in variant.defaults:
-                if variant is not used and getattr(self, name) is not None:
-                    raise UsageError(
-                        f"--{name.replace('_', '-')} applies only to {variant.name}, and this run uses {used.name}."
-                        " Leave it out."
-                    )
-        values: dict[str, Any] = {name: getattr(self, name) or usual for name, usual in used.defaults.items()}
+        used, defaults = _VARIANTS[fission if method == "fission" else "split"]
+        for variant, options in _VARIANTS.values():
+            for name in options:
+                if variant != used and getattr(self, name) is not None:
+                    option = f"--{name.replace('_', '-')}"
+                    raise UsageError(f"{option} applies only to {variant}, and this run uses {used}. Leave it out.")
+        values: dict[str, Any] = {name: getattr(self, name) or usual for name, usual in defaults.items()}
         return replace(self, method=method, **values)

@@ -105,10 +105,10 @@ def warnings_about_tests(
     covariates: dict[str, Finding],
     shape: ResidualShape | None,
 ) -> tuple[str, ...]:
-    warnings = _untested(f"{noun}s", [(test.group.name, test.effect) for test in groups])
-    warnings += _untested("covariate terms", list(covariates.items()))
     if not (groups or covariates):
         return ()
+    warnings = _untested(f"{noun}s", [(test.group.name, test.effect) for test in groups])
+    warnings += _untested("covariate terms", list(covariates.items()))
     if comparisons.subjects is not None and (n_subjects := len(np.unique(comparisons.subjects))) < _FEW_SUBJECTS:
         warnings.append(f"Only {n_subjects} subjects test the {noun}s. Cluster-robust errors are rough with so few.")
     n_terms, information = comparisons.design.shape[1], outcome.information(comparisons.loss.y)

@@ -13,6 +13,7 @@ from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.infer.effects import CladeColumns, EffectColumns, GroupColumns
 from treeagg_cli.model import Group, Model, nodes_of
 from treeagg_cli.palette import MUTED
+from treeagg_cli.transforms import clade_members
 
 POOL_ID, BACKGROUND_ID = "pooled", "background"
 _OBSERVATIONS_PER_GROUP = 10
@@ -88,18 +89,21 @@ def _of_clades(model: CladeModel, counts: Sparse, tested: Bools, most: int) -> R
     kept = leaders if len(leaders) + has_background <= most else leaders[: most - 1]
     represented = {node for clade in kept for node in (clade.node, *clade.twins)}
     pooled = tuple(clade for clade in model.groups if clade.node not in represented)
-    hypotheses, notes, score = [_single(model, clade, kept) for clade in kept], [], None
+    hypotheses, notes = [_single(model, clade, kept) for clade in kept], []
+    columns = CladeColumns.of(counts[tested], model.tree, nodes_of(kept), model.transform)
     if twins := [clade.name for clade in model.groups if clade.node in represented and clade not in kept]:
         notes.append(f"Not tested apart from a more important twin, whose row stands for both: {list_some(twins)}.")
     if pooled:
         notes.append(_pooling_note(model, len(pooled), most, "with the background" if has_background else "as a score"))
-    if has_background or pooled:
-        score = _score(model, represented, counts, tested)
-        hypotheses.append(_background(model, pooled) if has_background else _pool(model, pooled))
-    columns = CladeColumns.of(counts[tested], model.tree, nodes_of(kept), model.transform)
-    if score is not None:
-        columns = columns.with_score(score[tested])
-    return Rows(tuple(hypotheses), columns, tuple(notes), score)
+    if has_background:
+        last = Hypothesis(BACKGROUND_ID, "background score", "", MUTED[0], model.tree.n_leaves, pooled)
+    elif pooled:
+        size = int(np.count_nonzero(clade_members(model.tree, nodes_of(pooled)).sum(axis=1)))
+        last = Hypothesis(POOL_ID, f"score of {len(pooled):,} other clades", "", MUTED[0], size, pooled)
+    else:
+        return Rows(tuple(hypotheses), columns, tuple(notes))
+    score = _score(model, represented, counts, tested)
+    return Rows((*hypotheses, last), columns.with_score(score[tested]), tuple(notes), score)
 
 
 def _without_twins(clades: tuple[Group, ...]) -> list[Group]:
@@ -129,16 +133,6 @@ def _single(model: Model, group: Group, tested: Sequence[Group] = ()) -> Hypothe
     holds = tuple(node for node in others if model.tree.holds(group.node, node))
     labels = group.id, group.name, group.lineage, group.color
     return Hypothesis(*labels, group.n_features, (group,), group.node, group.twins, inside, holds)
-
-
-def _pool(model: Model, pooled: tuple[Group, ...]) -> Hypothesis:
-    members = model.members[:, [model.groups.index(clade) for clade in pooled]]
-    size = int(np.count_nonzero(members.sum(axis=1)))
-    return Hypothesis(POOL_ID, f"score of {len(pooled):,} other clades", "", MUTED[0], size, pooled)
-
-
-def _background(model: Model, pooled: tuple[Group, ...]) -> Hypothesis:
-    return Hypothesis(BACKGROUND_ID, "background score", "", MUTED[0], model.tree.n_leaves, pooled)
 
 
 def _pooling_note(model: Model, n_pooled: int, most: int, how: str) -> str:

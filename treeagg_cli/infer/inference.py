@@ -51,7 +51,6 @@ class Inference:
     """The filtered data in the model's order, with the true outcome and every note and warning of the run."""
     plan: InferenceSettings
     """The options, with the values that were used."""
-    sigma_is_estimated: bool
     division: Division
     selection: FitResult
     """The fit of the selection part, whose outcome may have flipped labels or added noise."""
@@ -62,6 +61,7 @@ class Inference:
     contrasts: tuple[Contrast, ...]
     score: Floats | None
     """(n,) The score of every sample, tested or not, if the last row is a score."""
+    sigma_is_estimated: bool = False
 
     @property
     def alpha(self) -> float:

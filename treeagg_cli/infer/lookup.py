@@ -48,34 +48,27 @@ def find_hypothesis(name: str, hypotheses: Sequence[Hypothesis], model: Model, d
 
 def _clades_called(name: str, model: Model, dataset: Dataset) -> list[Ints]:
     """The model's columns under each clade of this name. If none has it exactly, case and rank prefix are ignored."""
-    columns = positions(dataset.features, model.features)
-    called: dict[str, list[Ints]] = {}
-    in_order = np.arange(len(columns))
-    for tree, order, spellings in (
-        (dataset.tree, columns, [dataset.tree.names]),
-        (model.tree, in_order, [model.labels.ids, model.labels.names]),
-    ):
-        for node, (start, stop) in enumerate(zip(tree.leaf_start.tolist(), tree.leaf_stop.tolist(), strict=True)):
-            for names in spellings:
-                called.setdefault(names[node], []).append(order[start:stop])
+    columns, in_order = positions(dataset.features, model.features), np.arange(len(model.features))
+    clades = [(label, columns[dataset.tree.span(node)]) for node, label in enumerate(dataset.tree.names)]
+    for labels in (model.labels.ids, model.labels.names):
+        clades += [(label, in_order[model.tree.span(node)]) for node, label in enumerate(labels)]
     taxa: dict[tuple[str, ...], list[int]] = {}
     for column, lineage in zip(columns.tolist(), dataset.lineages, strict=True):
         path = tuple(taxon.name for taxon in lineage)
         for depth in range(1, len(path) + 1):
             taxa.setdefault(path[:depth], []).append(column)
     for path, members in taxa.items():
-        for spelling in {path[-1], ";".join(path)}:
-            called.setdefault(spelling, []).append(np.array(members))
-    called.pop("", None)
+        clades += [(label, np.array(members)) for label in {path[-1], ";".join(path)}]
 
-    # A prefix that the user did give is kept: a phylum and a class may differ in nothing else.
-    wanted = name.strip().casefold()
-    found = called.get(name) or [
-        features
-        for known, clades in called.items()
-        if wanted in (known.casefold(), without_rank_prefix(known).casefold())
-        for features in clades
-    ]
+    found = [features for label, features in clades if label and label == name]
+    if not found:
+        # A prefix that the user did give is kept: a phylum and a class may differ in nothing else.
+        wanted = name.strip().casefold()
+        found = [
+            features
+            for label, features in clades
+            if label and wanted in (label.casefold(), without_rank_prefix(label).casefold())
+        ]
     if not found:
         known = [*(group.name for group in model.groups), *(path[-1] for path in taxa), *dataset.tree.names]
         raise UsageError(f"No group or taxon is called {name!r}. {suggest(name, filter(None, known))}")

@@ -11,19 +11,13 @@ from treeagg_cli.fit.filters import apply_filters
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.result import FitResult
+from treeagg_cli.infer import diagnostics
 from treeagg_cli.infer.choices import InferenceSettings
 from treeagg_cli.infer.contrasts import Comparisons
-from treeagg_cli.infer.diagnostics import (
-    abnormal_shape,
-    refuse_matched_sets,
-    warnings_about_tests,
-    with_advice_on_pairs,
-)
 from treeagg_cli.infer.division import Division, add_noise, flip_labels, split_samples
 from treeagg_cli.infer.hypotheses import Hypothesis, choose_rows, default_max_groups
 from treeagg_cli.infer.inference import Contrast, GroupTest, Inference
 from treeagg_cli.infer.lookup import find_hypothesis
-from treeagg_cli.model import Model
 from treeagg_cli.parallel import Progress, no_progress, one_blas_thread
 from treeagg_cli.settings import Settings
 
@@ -39,12 +33,12 @@ def infer(
             f" {list_some(outcome.classes, 8)}. Name the two sides with --positive and --negative, or set one class"
             " against all others with --positive alone."
         )
-    refuse_matched_sets(dataset)
+    diagnostics.refuse_matched_sets(dataset)
     plan = plan.with_defaults(outcome.fission, dataset.subjects is not None)
     dataset, unfiltered = _filter_once(dataset, settings)
     if outcome.is_constant(dataset.y):
         raise DataError(f"The outcome {outcome.name!r} has the same value in all usable samples.")
-    dataset = with_advice_on_pairs(dataset)
+    dataset = diagnostics.with_advice_on_pairs(dataset)
 
     needs_sigma = plan.tau is not None and plan.sigma is None
     if needs_sigma:
@@ -132,23 +126,25 @@ def assess(dataset: Dataset, division: Division, selection: FitResult, plan: Inf
         df_by_support=outcome.has_liberal_wald_tests,
     )
     # Fission's noise would hide some of the shape, so this looks at the true outcome.
-    shape = abnormal_shape(comparisons.design, dataset.y[tested]) if outcome.loss.is_quadratic else None
+    shape = diagnostics.abnormal_shape(comparisons.design, dataset.y[tested]) if outcome.loss.is_quadratic else None
     comparisons = replace(comparisons, guarded=shape is not None)
 
     groups = _test_groups(rows.hypotheses, comparisons)
     covariates = dict(zip(dataset.terms, comparisons.covariate_effects(), strict=True))
-    warnings = warnings_about_tests(outcome, model.noun, comparisons, groups, covariates, shape)
-    try:
-        contrasts = _test_pairs(plan.contrast, rows.hypotheses, groups, comparisons, model, dataset)
-    except UsageError as reason:
-        # What gets selected cannot be known in advance, so this is no reason to lose the other results.
-        contrasts, warnings = (), (*warnings, f"--contrast: {reason} contrasts.tsv has no rows.")
+    warnings = diagnostics.warnings_about_tests(outcome, model.noun, comparisons, groups, covariates, shape)
+    contrasts: tuple[Contrast, ...] = ()
+    if plan.contrast is not None:
+        try:
+            chosen = find_hypothesis(plan.contrast, rows.hypotheses, model, dataset)
+            contrasts = _test_pairs(plan.contrast, chosen, groups, comparisons, model.noun)
+        except UsageError as reason:
+            # What gets selected cannot be known in advance, so this is no reason to lose the other results.
+            warnings += (f"--contrast: {reason} contrasts.tsv has no rows.",)
 
     provenance = selection.dataset.provenance.adding(rows.notes, warnings)
     inference = Inference(
         dataset=replace(ordered, provenance=provenance),
         plan=replace(plan, max_groups=most),
-        sigma_is_estimated=False,
         division=division,
         selection=selection,
         comparisons=comparisons,
@@ -192,18 +188,11 @@ def _test_groups(hypotheses: tuple[Hypothesis, ...], comparisons: Comparisons) -
 
 
 def _test_pairs(
-    name: str | None,
-    hypotheses: tuple[Hypothesis, ...],
-    groups: tuple[GroupTest, ...],
-    comparisons: Comparisons,
-    model: Model,
-    dataset: Dataset,
+    name: str, chosen: int, groups: tuple[GroupTest, ...], comparisons: Comparisons, noun: str
 ) -> tuple[Contrast, ...]:
-    if name is None:
-        return ()
-    chosen = find_hypothesis(name, hypotheses, model, dataset)
+    """Compare the row `chosen`, which the user called `name`, with each of the others."""
     if comparisons.columns.is_score(chosen):
         raise UsageError(f"{name!r} is a score, which has no unit in common with a clade.")
     if not (pairs := comparisons.pairs(chosen)):
-        raise UsageError(f"There is no other {model.noun} to compare {name!r} with.")
+        raise UsageError(f"There is no other {noun} to compare {name!r} with.")
     return tuple(Contrast(groups[chosen], groups[other], finding) for other, finding in pairs.items())
