@@ -7,8 +7,10 @@ from scipy import sparse
 from scipy.special import expit
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
-from treeagg_cli.simulate.truth import numbered
+from treeagg_cli.dataset import Dataset
+from treeagg_cli.simulate.truth import Response, numbered
 from treeagg_cli.tree.lineage import Lineage, Taxon
+from treeagg_cli.tree.ranks import STANDARD
 from treeagg_cli.tree.taxonomy import tree_from_lineages
 from treeagg_cli.tree.tree import Tree
 
@@ -18,7 +20,6 @@ _BETWEEN_OTUS = 1.5
 _DEPTH_SD, _FAMILY_SD, _GENUS_SD, _OTU_SD = 0.5, 0.6, 0.6, 0.8
 _OTUS_PER_SPECIES = 12
 """A genus with over twice as many OTUs is divided into made-up species, so that large trees are not flat."""
-_RANKS = ("domain", "phylum", "class", "order", "family", "genus")
 _GENERA_BY_FAMILY: dict[str, dict[str, float]] = {
     "Firmicutes Clostridia Lachnospirales Lachnospiraceae": {
         "Blautia": 7, "Roseburia": 4, "Agathobacter": 3, "Coprococcus": 2, "Dorea": 1.5, "Anaerostipes": 1.5,
@@ -59,6 +60,10 @@ class Community(NamedTuple):
     """(n, p) The abundances, with the features in the order of the tree's leaves."""
     tree: Tree
     lineages: tuple[Lineage, ...]
+
+    def dataset(self, samples: tuple[str, ...], response: Response) -> Dataset:
+        """The community with an outcome, and without covariates."""
+        return Dataset(samples, *self, response.outcome, response.y, (), np.empty((len(samples), 0)))
 
 
 def simulate_community(n: int, p: int, density: float, random: np.random.Generator) -> Community:
@@ -116,14 +121,12 @@ def _draw_otus(p: int, random: np.random.Generator) -> tuple[list[Lineage], Floa
 
 def _gut_genera() -> dict[Lineage, float]:
     """Each genus's lineage, from the domain down, and its weight."""
-    return {
-        tuple(
-            Taxon(f"{rank[0]}__{name}", rank)
-            for rank, name in zip(_RANKS, ("Bacteria", *family.split(), genus), strict=True)
-        ): weight
-        for family, genera in _GENERA_BY_FAMILY.items()
-        for genus, weight in genera.items()
-    }
+    weights = {}
+    for family, genera in _GENERA_BY_FAMILY.items():
+        for genus, weight in genera.items():
+            taxa = zip(STANDARD, ("Bacteria", *family.split(), genus), strict=False)
+            weights[tuple(Taxon(f"{rank[0]}__{name}", rank) for rank, name in taxa)] = weight
+    return weights
 
 
 def _taxon_numbers(lineages: list[Lineage], depth: int) -> Ints:

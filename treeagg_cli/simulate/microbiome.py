@@ -6,8 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
-from treeagg_cli.arrays import Floats, Ints
-from treeagg_cli.dataset import Dataset
+from treeagg_cli.arrays import Floats
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.fit.filters import choose_kept
 from treeagg_cli.settings import Settings, TransformChoice
@@ -60,7 +59,7 @@ def simulate_compositional(
         *_extra_responses(drawer, extras, for_extras),
     )
     attributes = {"Age": age.tolist(), "Sex": np.where(is_male, "male", "female").tolist(), **cohorts}
-    dataset = _dataset(numbered("S", n_samples), community, responses[0])
+    dataset = community.dataset(numbered("S", n_samples), responses[0])
     return Simulation("compositional", dataset, responses, drawer.signal.planted, attributes)
 
 
@@ -90,16 +89,11 @@ def simulate_planted(
     community, levels, cohorts = _with_cohorts(community._replace(counts=counts), extras, for_cohorts)
     drawer = ResponseDrawer(plant(community, clades, transform, for_clades), r2, levels)
     rows = np.sort(for_rows.permutation(len(samples))[:n_samples])
-    responses = tuple(
-        replace(response, y=response.y[rows])
-        for response in (
-            drawer.continuous("Trait", 1.0, np.zeros(len(samples)), random),
-            drawer.binary("Status", random),
-            *_extra_responses(drawer, extras, for_extras),
-        )
-    )
+    trait, status = drawer.continuous("Trait", 1.0, np.zeros(len(samples)), random), drawer.binary("Status", random)
+    of_all_samples = (trait, status, *_extra_responses(drawer, extras, for_extras))
+    responses = tuple(replace(response, y=response.y[rows]) for response in of_all_samples)
     drawn = community._replace(counts=community.counts[rows])
-    dataset = _dataset(tuple(samples[row] for row in rows), drawn, responses[0]).noting(warnings=kept.warnings)
+    dataset = drawn.dataset(tuple(samples[row] for row in rows), responses[0]).noting(warnings=kept.warnings)
     attributes = {name: [cells[row] for row in rows] for name, cells in cohorts.items()}
     return Simulation("planted", dataset, responses, drawer.signal.planted, attributes)
 
@@ -107,21 +101,14 @@ def simulate_planted(
 def _with_cohorts(
     community: Community, extras: Extras, random: np.random.Generator
 ) -> tuple[Community, Floats, dict[str, list[object]]]:
-    """The community divided into cohorts, each sample's level from -1 to 1, and the column that names its cohort."""
-    if extras.cohorts is None:
-        return community, np.zeros(community.counts.shape[0]), {}
-    community, numbers = _divide_into_cohorts(community, extras.cohorts, random)
-    names = numbered("cohort", extras.cohorts)
-    return community, np.linspace(-1.0, 1.0, len(names))[numbers], {COHORT: [names[each] for each in numbers]}
-
-
-def _divide_into_cohorts(community: Community, count: int, random: np.random.Generator) -> tuple[Community, Ints]:
-    """The community with a bias for each cohort, and each sample's cohort (n,).
+    """The community with a bias for each cohort, each sample's level from -1 to 1, and the column of the cohorts.
 
     A sample keeps its zeros and about its total, and counts stay whole.
     """
-    counts, tree = community.counts, community.tree
+    counts, tree, count = community.counts, community.tree, extras.cohorts
     n, p = counts.shape
+    if count is None:
+        return community, np.zeros(n), {}
     if 2 * count > n:
         raise UsageError(f"--cohorts {count} needs at least {2 * count:,} samples, not {n:,}. Ask for fewer.")
     numbers, rows = random.permutation(n) % count, np.repeat(np.arange(n), np.diff(counts.indptr))
@@ -132,16 +119,15 @@ def _divide_into_cohorts(community: Community, count: int, random: np.random.Gen
     if not (counts.data % 1).any():
         values = np.sign(values) * np.maximum(np.abs(values).round(), 1.0)
     shifted = sparse.csr_array((values, counts.indices, counts.indptr), shape=counts.shape)
-    return community._replace(counts=shifted), numbers
+    levels, names = np.linspace(-1.0, 1.0, count)[numbers], numbered("cohort", count)
+    return community._replace(counts=shifted), levels, {COHORT: [names[each] for each in numbers]}
 
 
 def _extra_responses(drawer: ResponseDrawer, extras: Extras, random: np.random.Generator) -> list[Response]:
     for_classes, for_times = random.spawn(2)
-    return [
-        *([drawer.classes("Class", extras.classes, for_classes)] if extras.classes else []),
-        *([drawer.survival("Time", "Event", extras.censoring, for_times)] if extras.survival else []),
-    ]
-
-
-def _dataset(samples: tuple[str, ...], community: Community, response: Response) -> Dataset:
-    return Dataset(samples, *community, response.outcome, response.y, (), np.empty((len(samples), 0)))
+    responses = []
+    if extras.classes:
+        responses.append(drawer.classes("Class", extras.classes, for_classes))
+    if extras.survival:
+        responses.append(drawer.survival("Time", "Event", extras.censoring, for_times))
+    return responses

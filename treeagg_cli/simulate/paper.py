@@ -9,10 +9,10 @@ from scipy.cluster.hierarchy import linkage
 from scipy.special import expit
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
-from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.families.binomial import Binomial
 from treeagg_cli.families.gaussian import Gaussian
+from treeagg_cli.simulate.gut_table import Community
 from treeagg_cli.simulate.truth import Response, Simulation, Truth, numbered
 from treeagg_cli.tree.tree import Tree
 
@@ -84,16 +84,8 @@ def simulate_paper(
     counts = _poisson_counts(n + n_held_out, p, random)
     response = _draw_response(counts @ effects[group_of], n, truth.of(tree.leaf_names), design, random)
     columns = np.searchsorted(features, tree.leaf_names)
-    dataset = Dataset(
-        samples=numbered("S", n + n_held_out),
-        counts=counts[:, columns].sorted_indices(),
-        tree=tree,
-        lineages=((),) * p,
-        outcome=response.outcome,
-        y=response.y,
-        covariates=(),
-        covariate_values=np.empty((n + n_held_out, 0)),
-    )
+    community = Community(counts[:, columns].sorted_indices(), tree, lineages=((),) * p)
+    dataset = community.dataset(numbered("S", n + n_held_out), response)
     return Simulation(name, dataset, (response,), intercept=False)
 
 
@@ -154,6 +146,6 @@ def _draw_response(
         raise DataError("Every simulated count is zero. Ask for more --samples or --features.")
     if design.noise == "bernoulli":
         y = (random.random(len(predictor)) < expit(predictor)).astype(float)
-        return Response(Binomial("y", ("1",), ("0",)), y, truth, None)
+        return Response(Binomial("y", ("1",), ("0",)), y, truth)
     noise_sd = 1.0 if design.noise == "unit" else float(np.sqrt(np.mean(predictor[:n] ** 2) / _SIGNAL_TO_NOISE))
     return Response(Gaussian("y"), random.normal(predictor, noise_sd), truth, noise_sd)

@@ -39,9 +39,7 @@ class ResponseDrawer:
         scale = self._scale(3)
         chance = expit(scale * self.signal.predictor + _COHORT_LOG_ODDS * self.levels)
         y = (random.random(len(chance)) < chance).astype(float)
-        return Response(
-            Binomial(name, ("case",), ("control",)), y, self.signal.truth(scale * self.signal.effects), None
-        )
+        return Response(Binomial(name, ("case",), ("control",)), y, self.signal.truth(scale * self.signal.effects))
 
     def classes(self, name: str, count: int, random: np.random.Generator) -> Response:
         """The clades take turns to mark a class. On average, two classes are as far apart as a binary outcome's."""
@@ -51,7 +49,7 @@ class ResponseDrawer:
         scores = self.signal.columns @ effects
         scores += np.outer(_COHORT_LOG_ODDS * self.levels, np.linspace(-0.5, 0.5, count)) - scores.mean(axis=0)
         y = np.eye(count)[(scores + random.gumbel(size=scores.shape)).argmax(axis=1)]
-        return Response(Multinomial(name, classes=numbered("class", count)), y, self.signal.truth(effects), None)
+        return Response(Multinomial(name, classes=numbered("class", count)), y, self.signal.truth(effects))
 
     def survival(self, name: str, event: str, censoring: float, random: np.random.Generator) -> Response:
         """Constant hazards, and censoring at one constant rate that ends the share `censoring` of the times."""
@@ -61,7 +59,7 @@ class ResponseDrawer:
         end = end / _censoring_rate(hazard, censoring) if censoring else np.full(len(time), np.inf)
         observed = [float(f"{each:.4g}") for each in np.minimum(time, end)]
         y = np.column_stack([observed, time <= end, np.zeros(len(time))])
-        return Response(Cox(name, ("1",), ("0",), event=event), y, self.signal.truth(scale * self.signal.effects), None)
+        return Response(Cox(name, ("1",), ("0",), event=event), y, self.signal.truth(scale * self.signal.effects))
 
     def _scale(self, divisor: int) -> float:
         """The standard deviation of a signal that explains the share `r2` beside noise of variance `pi^2 / divisor`."""

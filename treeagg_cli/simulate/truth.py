@@ -44,7 +44,7 @@ class Response:
     outcome: Outcome
     y: Floats
     truth: Truth
-    noise_sd: float | None
+    noise_sd: float | None = None
     """None unless the outcome is continuous."""
 
 
