@@ -32,8 +32,9 @@ def _by_class(chart: AbundanceChart, sheet: Sheet) -> Drawing:
 
     n_lanes, top = len(levels) * len(marks), sheet.top + 10
     lane = sheet.body_height(lane * n_lanes, max(4, 8 / len(levels)) * n_lanes, (above + 4) * len(marks) + 34) / n_lanes
-    pitch, names = lane * len(levels) + above + 4, 2.0 if sheet.is_narrow else min(0.3 * sheet.room, 150)
-    area = Area(sheet.left + names, top, sheet.right - (46 if sheet.is_narrow else 62), top + pitch * len(marks))
+    pitch = lane * len(levels) + above + 4
+    names_width = 2.0 if sheet.is_narrow else min(0.3 * sheet.room, 150)
+    area = Area(sheet.left + names_width, top, sheet.right - (46 if sheet.is_narrow else 62), top + pitch * len(marks))
     scale = Scale.of_amounts(chart.values[:, : len(marks)], chart.are_shares, 4 if sheet.is_narrow else 7)
     ticks = scale.across(list(scale.ticks), area)
 
@@ -46,7 +47,7 @@ def _by_class(chart: AbundanceChart, sheet: Sheet) -> Drawing:
         if sheet.is_narrow:
             draw_label(sheet, sheet.left, start + 8, mark, sheet.room)
         else:
-            draw_label(sheet, sheet.left, start + pitch / 2, mark, names - 3, 7.5)
+            draw_label(sheet, sheet.left, start + pitch / 2, mark, names_width - 3, 7.5)
         for code, color in enumerate(colors):
             values, y = chart.values[codes == code, row], start + above + (code + 0.5) * lane
             if len(values):
@@ -89,9 +90,8 @@ def _against_outcome(chart: AbundanceChart, sheet: Sheet) -> Drawing:
 
 def _survival(chart: AbundanceChart, sheet: Sheet) -> Drawing:
     marks, (events, times) = chart.marks[:MOST_PANELS], chart.tracks
-    sheet.legend(
-        amount_label(chart.are_shares), [Swatch(LOWER, "at most the median"), Swatch(HIGHER, "above the median")]
-    )
+    halves = [Swatch(LOWER, "at most the median"), Swatch(HIGHER, "above the median")]
+    sheet.legend(amount_label(chart.are_shares), halves)
     sheet.mark_legend(marks)
     across, up = Scale.linear([0, times.values.max()], margin=0), Scale.linear([0, 1], 2, margin=0)
     grid = PanelGrid(sheet, marks, 64 if sheet.is_narrow else 92, 36, up.label_width + 11)

@@ -12,8 +12,8 @@ from treeagg_cli.display.sheet import NORMAL, SMALL, Page, Sheet
 from treeagg_cli.palette import INK, SOFT_INK, blend
 
 _ROW, _LEAST_ROW = 15.0, 9.0
-_TITLE, _AXIS, _GRID_LABELS, _GAP = 13.0, 36.0, 84.0, 14.0
-_NUMBERS = 25.0
+_TITLE_HEIGHT, _AXIS_HEIGHT, _GRID_LABELS, _GAP = 13.0, 36.0, 84.0, 14.0
+_MEANS_WIDTH = 25.0
 
 
 def comparison_figure(chart: MethodChart, page: Page) -> Drawing:
@@ -21,9 +21,9 @@ def comparison_figure(chart: MethodChart, page: Page) -> Drawing:
     sheet, n_methods = Sheet(chart.words, page), len(chart.methods)
     n_columns = 1 if sheet.is_narrow else max(len(chart.panels), 1)
     n_rows = len(chart.panels) // n_columns
-    lines = n_methods * (n_rows + len(chart.grids))
-    besides = n_rows * (_TITLE + _AXIS) + len(chart.grids) * (_GRID_LABELS + 6)
-    height = n_methods * sheet.body_height(_ROW * lines, _LEAST_ROW * lines, besides) / lines
+    n_lines = n_methods * (n_rows + len(chart.grids))
+    besides = n_rows * (_TITLE_HEIGHT + _AXIS_HEIGHT) + len(chart.grids) * (_GRID_LABELS + 6)
+    height = n_methods * sheet.body_height(_ROW * n_lines, _LEAST_ROW * n_lines, besides) / n_lines
     for grid in chart.grids:
         draw_grid(sheet, grid, Area(sheet.left, sheet.top, sheet.right, sheet.top + height + _GRID_LABELS))
         sheet.top += height + _GRID_LABELS + 6
@@ -33,13 +33,13 @@ def comparison_figure(chart: MethodChart, page: Page) -> Drawing:
     width = (sheet.right - left + _GAP) / n_columns
     for place, panel in enumerate(chart.panels):
         row, column = divmod(place, n_columns)
-        x, y = left + column * width, sheet.top + row * (_TITLE + height + _AXIS) + _TITLE
+        x, y = left + column * width, sheet.top + row * (_TITLE_HEIGHT + height + _AXIS_HEIGHT) + _TITLE_HEIGHT
         area = Area(x, y, x + width - _GAP, y + height)
         if column == 0:
             for name, middle in zip(names, _middles(area, n_methods), strict=True):
                 sheet.text(left - 6, middle, name, NORMAL, align="right")
         _draw_panel(sheet, panel, chart.colors, area)
-    return sheet.finish(sheet.top + n_rows * (_TITLE + height + _AXIS))
+    return sheet.finish(sheet.top + n_rows * (_TITLE_HEIGHT + height + _AXIS_HEIGHT))
 
 
 def _middles(area: Area, n_rows: int) -> Floats:
@@ -47,7 +47,7 @@ def _middles(area: Area, n_rows: int) -> Floats:
 
 
 def _draw_panel(drawing: Drawing, panel: MethodPanel, colors: tuple[str, ...], whole: Area) -> None:
-    area = Area(whole.left, whole.top, whole.right - (_NUMBERS if panel.shows_means else 0), whole.bottom)
+    area = Area(whole.left, whole.top, whole.right - (_MEANS_WIDTH if panel.shows_means else 0), whole.bottom)
     scale, half = Scale.of_axis(panel.axis, 4), min(0.3 * area.height / len(colors), 6)
     drawing.text(area.left, area.top - 7, fitted(panel.title, whole.width, NORMAL, bold=True), NORMAL, bold=True)
     if area.left <= (x := float(scale.across(panel.reference, area))) <= area.right:

@@ -56,9 +56,8 @@ def forest_figure(chart: Forest, page: Page) -> Drawing:
             _draw_name(sheet, row, y - 4, sheet.room - widths[-1])
             numbers = " per ".join(filter(None, row.cells[:-1]))
             sheet.text(sheet.left, numbers_at, fitted(numbers, left - sheet.left - 3, SMALL), SMALL)
-            sheet.text(
-                sheet.right, y - least[place] / 2 + 5, row.cells[-1], NORMAL, bold=row.is_significant, align="right"
-            )
+            q_value_at = y - least[place] / 2 + 5
+            sheet.text(sheet.right, q_value_at, row.cells[-1], NORMAL, bold=row.is_significant, align="right")
         else:
             _draw_name(sheet, row, y, left - sheet.left - 4)
             for x, cell in zip(right + np.cumsum(widths), row.cells, strict=True):

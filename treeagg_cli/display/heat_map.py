@@ -16,7 +16,7 @@ from treeagg_cli.families.outcome import Track
 from treeagg_cli.palette import INK, SOFT_INK, class_colors, level_colors
 from treeagg_cli.text.printing import number
 
-_ROW, _TRACK, _CURVE = 12.5, 9.0, 40.0
+_ROW_HEIGHT, _TRACK_HEIGHT, _CURVE_HEIGHT = 12.5, 9.0, 40.0
 _DIVERGING = ("#542788", "#998EC3", "#F7F7F7", "#F1A340", "#7F3B08")
 """This is ColorBrewer's purple-to-orange scale, which leaves blue and red to the classes."""
 _SEQUENTIAL = ("#F0F2F4", "#1F2933")
@@ -41,16 +41,16 @@ def heat_map(chart: HeatMap, page: Page) -> Drawing:
     directions = ["" if sheet.is_narrow else fitted(mark.direction, 0.2 * sheet.room, SMALL) for mark in marks]
     left = sheet.left + min(0.44 * sheet.room, 150)
     right = sheet.right - max(text_width(text, SMALL) + 5 if text else 0 for text in directions)
-    curve = Area(left, sheet.top + 8, right, sheet.top + 8 + _CURVE)
+    curve = Area(left, sheet.top + 8, right, sheet.top + 8 + _CURVE_HEIGHT)
     _draw_predictions(sheet, chart, curve)
     for place, (track, colors) in enumerate(tracks):
-        y = curve.bottom + 6 + place * (_TRACK + 1)
-        sheet.image(Area(left, y, right, y + _TRACK), _track_pixels(track, colors)[None])
+        y = curve.bottom + 6 + place * (_TRACK_HEIGHT + 1)
+        sheet.image(Area(left, y, right, y + _TRACK_HEIGHT), _track_pixels(track, colors)[None])
         heading = fitted(track.heading, left - sheet.left - 5, NORMAL)
-        sheet.text(left - 5, y + _TRACK / 2, heading, NORMAL, align="right")
+        sheet.text(left - 5, y + _TRACK_HEIGHT / 2, heading, NORMAL, align="right")
 
-    sheet.top = curve.bottom + 10 + (_TRACK + 1) * len(tracks)
-    row = sheet.body_height((15.0 if sheet.is_narrow else _ROW) * len(marks), 11.5 * len(marks), 13) / len(marks)
+    sheet.top = curve.bottom + 10 + (_TRACK_HEIGHT + 1) * len(tracks)
+    row = sheet.body_height((15.0 if sheet.is_narrow else _ROW_HEIGHT) * len(marks), 11.5 * len(marks), 13) / len(marks)
     cells = Area(left, sheet.top, right, sheet.top + row * len(marks))
     scores = np.array([_standard_scores(values) for values in chart.values.T])
     sheet.image(cells, _shades(scores / (2 * _WIDEST_SCORE) + 0.5, _DIVERGING))

@@ -87,8 +87,6 @@ def _cell(value: object) -> Cell:
         return value
     if value is None:
         return Cell("NA", math.nan)
-    if isinstance(value, bool):
-        return Cell("yes" if value else "no", int(value))
     if isinstance(value, Integral):
         return Cell(f"{int(value):,}", int(value))
     return Cell(number(float(value)), float(value)) if isinstance(value, Real) else Cell(str(value))

@@ -10,7 +10,7 @@ from treeagg_cli.display.sheet import NORMAL, SMALL, SMALLEST, Page, Sheet, draw
 from treeagg_cli.display.tree_figure.positions import spread_out
 from treeagg_cli.palette import DISTINCT, INK, WASH, blend, is_light
 
-_GAP, _AXIS, _COUNT_ROW = 14.0, 26.0, 9.0
+_GAP, _AXIS_HEIGHT, _COUNT_ROW = 14.0, 26.0, 9.0
 _LEAST_PLOT = 60.0
 _LINE_WIDTHS = {"line": 1.4, "steps": 1.2, "thin": 0.7, "dashed": 0.7}
 
@@ -41,10 +41,10 @@ def panel_figure(chart: PanelChart, page: Page) -> Drawing:
 def _height_around(part: Panel | Grid, width: float) -> float:
     """Return the height that a panel or grid needs for its labels and legend."""
     if isinstance(part, Grid):
-        return _AXIS + 20
+        return _AXIS_HEIGHT + 20
     # Drawing the legend on a spare page is the simplest way to learn its height.
     legend = draw_legend(Drawing(width, 0), 0, 0, width, "", _swatches(part))
-    return 4 + _AXIS + _COUNT_ROW * len(part.counts) + (legend + 3 if legend else 0)
+    return 4 + _AXIS_HEIGHT + _COUNT_ROW * len(part.counts) + (legend + 3 if legend else 0)
 
 
 def _swatches(panel: Panel) -> list[Swatch]:
@@ -76,7 +76,7 @@ def _draw_panel(drawing: Drawing, panel: Panel, whole: Area) -> None:
         x = area.left - up.label_width - 7 - 9 * row
         drawing.text(x, area.top + area.height / 2, line, NORMAL, align="center", angle=90)
     name_axis(drawing, area, bottom + 13, panel.x.label, most_lines=1)
-    y = bottom + _AXIS
+    y = bottom + _AXIS_HEIGHT
     for name, counts in zip(row_names, panel.counts, strict=True):
         drawing.text(whole.left, y + 4, name, SMALL, counts.color)
         draw_apart(drawing, across.across(counts.x, area), y + 4, [f"{at:,.0f}" for at in counts.y], counts.color)

@@ -16,8 +16,8 @@ from treeagg_cli.tree.plain_names import Namer, plain_taxon
 TALL_ROW, SHORT_ROW = 20.0, 13.0
 """A tall row has room for a line under the name, and a short row for the name alone."""
 HEADING = 22.0
-_NAME = 8.0
-_GAP, _BARS = 8.0, 58.0
+_NAME_SIZE = 8.0
+_GAP, _BARS_WIDTH = 8.0, 58.0
 _LEAST_FOR_NAMES = 135.0
 _MOST_CLASS_COLUMNS = 6
 
@@ -37,9 +37,9 @@ class _Column(NamedTuple):
 
 def full_width(chart: TreeChart, marks: Sequence[Mark]) -> float:
     """Return the width of a key with all its columns, and with the names in full unless they are very long."""
-    longest = max(text_width(printable(mark.name.short[:100]), _NAME) for mark in marks)
+    longest = max(text_width(printable(mark.name.short[:100]), _NAME_SIZE) for mark in marks)
     columns, _ = next(_choices(chart, marks))
-    return INDENT + float(np.clip(longest + 8, 150, 220)) + sum(column.width for column in columns) + _GAP + _BARS
+    return INDENT + float(np.clip(longest + 8, 150, 220)) + sum(column.width for column in columns) + _GAP + _BARS_WIDTH
 
 
 def full_height(marks: Sequence[Mark]) -> float:
@@ -78,7 +78,7 @@ def draw(drawing: Drawing, chart: TreeChart, marks: Sequence[Mark], rows: Floats
             continue
         draw_badge(drawing, area.left + BADGE, y, mark)
         below = _second_line(chart.namer, mark, room) if pitch >= TALL_ROW - 1 else ""
-        draw_name(drawing, area.left + INDENT, y - 4 if below else y, mark, room, _NAME)
+        draw_name(drawing, area.left + INDENT, y - 4 if below else y, mark, room, _NAME_SIZE)
         drawing.text(area.left + INDENT, y + 5, below, SMALL, SOFT_INK)
 
 
@@ -113,12 +113,12 @@ def _choices(chart: TreeChart, marks: Sequence[Mark]) -> Iterator[tuple[list[_Co
     effects = by_class or [effect, *further]
     # Directions too long for a column are still in the legend.
     if any(direction.cells) and direction.width < 135 and not by_class:
-        yield [features, abundance, direction, *effects], _BARS
-        yield [features, direction, *effects], _BARS
+        yield [features, abundance, direction, *effects], _BARS_WIDTH
+        yield [features, direction, *effects], _BARS_WIDTH
     else:
-        yield [features, abundance, *effects], _BARS
-    yield [features, *effects], _BARS
-    yield effects, _BARS
+        yield [features, abundance, *effects], _BARS_WIDTH
+    yield [features, *effects], _BARS_WIDTH
+    yield effects, _BARS_WIDTH
     yield effects, 0.0
     yield [effect, *further], 0.0
     for n_kept in reversed(range(1, len(further))):

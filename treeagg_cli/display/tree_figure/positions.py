@@ -91,7 +91,7 @@ def emphasised_widths(tree: Tree, nodes: Sequence[int], least: float) -> Floats:
     widths = np.full(tree.n_leaves, 1 / tree.n_leaves)
     is_widened = np.zeros(tree.n_leaves, dtype=bool)
     for node in sorted(nodes):
-        span = slice(tree.leaf_start[node], tree.leaf_stop[node])
+        span = tree.span(node)
         if len(rest := span.start + np.flatnonzero(~is_widened[span])):
             widths[rest] *= max(least / widths[rest].sum(), 1.0)
         is_widened[span] = True
