@@ -50,7 +50,7 @@ def annotated_newick(tree: Tree, clades: Sequence[Clade]) -> str:
             shared["coefficient"] = clade.coefficient
         if clade.leading_class:
             shared["class"] = _encoded(_TAG_BREAKERS, clade.leading_class)
-        leaves = tree.leaves[tree.leaf_start[clade.node] : tree.leaf_stop[clade.node]].tolist()
+        leaves = tree.leaves[tree.span(clade.node)].tolist()
         if around := tags[leaves[0]].get("group"):
             tags[clade.node]["within"] = around
         tags[clade.node] |= {"group_name": _encoded(_TAG_BREAKERS, clade.name), **shared}

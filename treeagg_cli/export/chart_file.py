@@ -64,10 +64,9 @@ def point_lines(chart: PanelChart) -> Iterator[str]:
             for x, y, (low, high) in zip(series.x.tolist(), series.y.tolist(), ends, strict=True):
                 rows.append((f"{panel.y.label} by {panel.x.label}", series.name, x, y, low, high))
     for grid in chart.grids:
+        title = f"{grid.row_label} by {grid.column_label}"
         for (row, column), value in np.ndenumerate(grid.values):
-            rows.append(
-                (f"{grid.row_label} by {grid.column_label}", grid.rows[row], grid.columns[column], value, None, None)
-            )
+            rows.append((title, grid.rows[row], grid.columns[column], value, None, None))
     return table_lines(["panel", "series", "x", "y", "low", "high"], rows)
 
 

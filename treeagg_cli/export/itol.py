@@ -43,7 +43,7 @@ def tree_files(
     outer_first = sorted(clades, key=lambda clade: -clade.node)
     innermost = np.full(tree.n_leaves, -1)
     for place, clade in enumerate(outer_first):
-        innermost[tree.leaf_start[clade.node] : tree.leaf_stop[clade.node]] = place
+        innermost[tree.span(clade.node)] = place
     leaves = [(labels[leaf], outer_first[at]) for leaf, at in zip(tree.leaves, innermost, strict=True) if at >= 0]
 
     branches = (

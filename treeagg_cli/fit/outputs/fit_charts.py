@@ -210,7 +210,7 @@ def _effects_along_path(model: Model, groups: Sequence[Group]) -> Floats:
     columns = [classes.index(group.leading_class) if classes else 0 for group in groups]
     # The floor gives a clade that is in no sample the plain mean of its coefficients.
     weights = np.maximum(model.statistics.mean_abundance[tree.leaves], 1e-100)
-    spans = [slice(tree.leaf_start[node], tree.leaf_stop[node]) for node in nodes]
+    spans = [tree.span(node) for node in nodes]
     effects = []
     for point in model.path:
         coefficients = point.coefficients.reshape(len(point.nodes), max(len(classes), 1))

@@ -92,14 +92,13 @@ def _tuning(result: FitResult) -> Iterator[str]:
         yield "The penalty strength λ was given, and not cross-validated."
     else:
         rule = "the least" if settings.rule == "min" else "the largest λ within one standard error of the least"
-        tuned = (
-            "The transform and the penalty strength λ were"
-            if settings.transform == "auto"
-            else "The penalty strength λ was"
-        )
+        tuned = "The penalty strength λ was"
+        if settings.transform == "auto":
+            tuned = "The transform and the penalty strength λ were"
+        folds = ", ".join(_folds(result, len(validation.folds)))
         yield (
             f"{tuned} chosen among {counted(len(model.path), 'value')} by {validation.folds[0].max() + 1}-fold"
-            f" cross-validation ({', '.join(_folds(result))}), taking {rule} {model.outcome.loss_name}."
+            f" cross-validation ({folds}), taking {rule} {model.outcome.loss_name}."
         )
         if settings.model == "auto" and len({each.model for each in result.alternatives}) > 1:
             yield (
@@ -137,10 +136,10 @@ def _accuracy(result: FitResult) -> Iterator[str]:
         )
 
 
-def _folds(result: FitResult) -> Iterator[str]:
+def _folds(result: FitResult, n_repeats: int) -> Iterator[str]:
     dataset, settings = result.dataset, result.settings
-    if result.validation is not None and len(result.validation.folds) > 1:
-        yield f"{len(result.validation.folds)} repeats"
+    if n_repeats > 1:
+        yield f"{n_repeats} repeats"
     if dataset.fold_labels is not None:
         yield "predefined folds"
         return

@@ -46,7 +46,7 @@ def member_columns(result: ScanResult) -> Columns:
     headings = ("group", "feature", "name", "share_of_lead", "statistic", "is_carrier")
     rows = []
     for lead in result.leads:
-        span, carriers = slice(tree.leaf_start[lead.node], tree.leaf_stop[lead.node]), set(lead.carriers)
+        span, carriers = tree.span(lead.node), set(lead.carriers)
         shares = result.namer.abundance[span] / result.namer.abundance[span].sum()
         statistics = np.where(search.tests.is_tested, search.statistics[:, search.classes[lead.node]], np.nan)
         for leaf, share in zip(tree.leaves[span].tolist(), shares.tolist(), strict=True):
