@@ -165,7 +165,7 @@ class Run:
     plots: bool
     reporter: Reporter
     arguments: tuple[str, ...]
-    typed: frozenset[str] = frozenset()
+    typed: frozenset[str]
     """The parameters that were given, and not left at their defaults."""
 
     @property

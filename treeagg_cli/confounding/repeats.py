@@ -89,7 +89,7 @@ def find_repeats(
     named = [
         _repeated_ids(name, ids[rows], is_named=True)
         for name, ids in relatives.named_ids.items()
-        if len(_sizes(ids[rows])) >= _FEWEST_NAMED_SUBJECTS and _share_separated(ids[rows], kept_together) > 0
+        if len(set(ids[rows]) - {-1}) >= _FEWEST_NAMED_SUBJECTS and _share_separated(ids[rows], kept_together) > 0
     ]
     if named:
         return Confounding(repeated_ids=tuple(named))
@@ -123,8 +123,7 @@ def _ids_of_similar_samples(screen: Screen, nearest: Ints) -> dict[str, Ints]:
     for name, (ids, least_share) in columns.items():
         if name in screen.subject_columns or name in screen.fractional or not _are_like_subjects(ids):
             continue
-        sizes = _sizes(ids)
-        n_repeated, n_with_nearest = sizes[sizes > 1].sum(), np.count_nonzero((ids >= 0) & (ids == ids[nearest]))
+        n_repeated, n_with_nearest = _set_sizes(ids).sum(), np.count_nonzero((ids >= 0) & (ids == ids[nearest]))
         by_chance = 2 * _n_pairs(ids) / (len(ids) - 1)
         if n_with_nearest >= max(least_share * n_repeated, _TIMES_CHANCE * by_chance, 2 * _FEWEST_SUBJECTS):
             found.append((n_with_nearest - by_chance, name))
@@ -162,17 +161,16 @@ def _same_measurements(screen: Screen) -> Iterator[tuple[tuple[str, ...], Ints]]
 
 def _are_like_subjects(labels: Ints, least_share: float = 0.0, many: int = _MANY_LEVELS) -> bool:
     """Whether the labels make many small sets, which hold at least `least_share` of the samples."""
-    sizes = _sizes(labels)
-    repeated = sizes[sizes > 1]
-    if len(repeated) < _FEWEST_SUBJECTS or _share_in_sets(labels) < least_share:
+    sizes = _set_sizes(labels)
+    if len(sizes) < _FEWEST_SUBJECTS or _share_in_sets(labels) < least_share:
         return False
-    typical_size = (repeated**2).sum() / repeated.sum()  # Of the set that a sample is in.
-    return bool(typical_size <= (_MOST_SAMPLES if len(repeated) >= many else _FEW_SAMPLES))
+    typical_size = (sizes**2).sum() / sizes.sum()  # Of the set that a sample is in.
+    return bool(typical_size <= (_MOST_SAMPLES if len(sizes) >= many else _FEW_SAMPLES))
 
 
 def _repeated_ids(name: str, ids: Ints, is_named: bool) -> RepeatedIds:
-    sizes = _sizes(ids)
-    return RepeatedIds(name, int((sizes > 1).sum()), int(sizes[sizes > 1].sum()), is_named)
+    sizes = _set_sizes(ids)
+    return RepeatedIds(name, len(sizes), int(sizes.sum()), is_named)
 
 
 def _share_separated(labels: Ints, kept_together: Sequence[Sequence[str]]) -> float:
@@ -192,16 +190,17 @@ def _jointly(first: Ints, second: Ints) -> Ints:
     return np.where((first < 0) | (second < 0), -1, first * (second.max() + 1) + second)
 
 
-def _sizes(labels: Ints) -> Ints:
-    return np.unique(labels[labels >= 0], return_counts=True)[1]
+def _set_sizes(labels: Ints) -> Ints:
+    """The number of samples with each label that occurs more than once."""
+    sizes = np.unique(labels[labels >= 0], return_counts=True)[1]
+    return sizes[sizes > 1]
 
 
 def _n_pairs(labels: Ints) -> int:
-    sizes = _sizes(labels)
+    sizes = _set_sizes(labels)
     return int(sizes @ (sizes - 1)) // 2
 
 
 def _share_in_sets(labels: Ints) -> float:
     """The share of the samples that have the same label as some other sample."""
-    sizes = _sizes(labels)
-    return float(sizes[sizes > 1].sum() / len(labels))
+    return float(_set_sizes(labels).sum() / len(labels))

@@ -14,19 +14,18 @@ from treeagg_cli.settings import Settings
 
 
 def warn_of_confounding(dataset: Dataset, settings: Settings, depth: bool = True) -> Dataset:
-    """Test sequencing depth, and add a warning for all that could explain a finding. The data may be unfiltered.
+    """Test sequencing depth, and add a warning for all that could explain a finding. It comes before the filters.
 
     A command that deals with sequencing depth by itself passes `depth=False`.
     """
     found = dataset.confounding
-    if depth and settings.rarefy == "no" and dataset.rarefaction is None:
+    if depth and settings.rarefy == "no":
         totals = abs(dataset.counts).sum(axis=1)
         kept = (totals >= settings.min_depth) & (totals > 0)
         if np.count_nonzero(kept) >= 3:
             with one_blas_thread():
                 found = replace(found, depth=check_depth(dataset if kept.all() else dataset.take_samples(kept)))
-    new_warnings = tuple(text for text in cautions(found) if text not in dataset.provenance.warnings)
-    return replace(dataset, confounding=found).noting(warnings=new_warnings)
+    return replace(dataset, confounding=found).noting(warnings=cautions(found))
 
 
 def with_look_alikes(dataset: Dataset) -> Dataset:
