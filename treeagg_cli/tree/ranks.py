@@ -6,7 +6,7 @@ from treeagg_cli.tree.placeholders import EMPTY_RANKS, is_placeholder
 
 STANDARD = ("domain", "phylum", "class", "order", "family", "genus", "species")
 _WITH_KINGDOM = ("domain", "kingdom", *STANDARD[1:])
-_SCHEMES = (STANDARD, _WITH_KINGDOM, (*STANDARD, "strain"))
+_WITH_STRAIN = (*STANDARD, "strain")
 RANK_ORDER = (
     *("realm", "domain", "superkingdom", "supergroup", "kingdom", "subkingdom", "division", "subdivision"),
     *("superphylum", "phylum", "subphylum", "superclass", "class", "subclass", "infraclass", "superorder", "order"),
@@ -31,29 +31,31 @@ def ranks_by_position(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
         return ()
     depth = sorted(map(named_depth, rows))[len(rows) * 9 // 10]
     from_top = 2 * sum(row[0].casefold() in DOMAINS | _KINGDOMS for row in rows) > len(rows)
-    seconds = [(row[0], row[1].casefold()) for row in rows if len(row) > 1]
-    kingdoms = sum(
-        name in _KINGDOMS or name.endswith(("_none", "ati")) or name == top.casefold() for top, name in seconds
-    )
-    has_kingdoms = 2 * kingdoms > len(seconds)
-    # Protists have supergroups where others have kingdoms, and their orders in the same place.
-    may_have_kingdoms = has_kingdoms or 2 * sum(row[0].casefold().startswith("eukary") for row in rows) < len(rows)
     marked = list(filter(_landmarks, rows))
-
-    def fits(scheme: Sequence[str]) -> bool:
-        if depth > len(scheme) or (not may_have_kingdoms if scheme is _WITH_KINGDOM else has_kingdoms):
-            return False
-        if not marked:
-            return scheme is (_WITH_KINGDOM if has_kingdoms else STANDARD)
-        return sum(follows(row, scheme) for row in marked) >= 0.8 * len(marked)
-
     fourths = [
         row[3] for row in rows if len(row) > 3 and row[0] in ("Bacteria", "Archaea") and not is_placeholder(row[3])
     ]
     if depth < 6 and not marked and fourths and all(name.isalpha() and len(name) > 4 for name in fourths):
         return (*STANDARD[:2], "", "", "")  # These are no orders, so ranks have been left out.
-    schemes = _SCHEMES if from_top or max(map(len, rows)) >= 6 else ()
-    return next(filter(fits, schemes), STANDARD[:1] if from_top else ())
+    if from_top or max(map(len, rows)) >= 6:
+        for scheme in _possible_schemes(rows, bool(marked)):
+            if depth <= len(scheme) and sum(follows(row, scheme) for row in marked) >= 0.8 * len(marked):
+                return scheme
+    return STANDARD[:1] if from_top else ()
+
+
+def _possible_schemes(rows: Sequence[Sequence[str]], has_landmarks: bool) -> list[tuple[str, ...]]:
+    """The schemes to try, in order. The first two names of the lineages say whether there is a rank of kingdoms."""
+    starts = [(row[0].casefold(), row[1].casefold()) for row in rows if len(row) > 1]
+    n_kingdoms = sum(name in _KINGDOMS or name.endswith(("_none", "ati")) or name == top for top, name in starts)
+    if 2 * n_kingdoms > len(starts):
+        return [_WITH_KINGDOM]
+    if not has_landmarks:
+        return [STANDARD]
+    # Protists have supergroups where others have kingdoms, and their orders in the same place.
+    if 2 * sum(row[0].casefold().startswith("eukary") for row in rows) >= len(rows):
+        return [STANDARD, _WITH_STRAIN]
+    return [STANDARD, _WITH_KINGDOM, _WITH_STRAIN]
 
 
 def follows(row: Sequence[str], scheme: Sequence[str]) -> bool:

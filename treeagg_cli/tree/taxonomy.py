@@ -106,6 +106,7 @@ def lineages_from_ranks(rows: Sequence[Sequence[str]], ranks: Sequence[str] | No
         return [_lineage(row, ranks, parse_once) for row in rows]
     rows = [_from_domain(row) for row in rows]
     bare = cache(bare_name)
+    # A row without rank prefixes takes its ranks from the scheme, or only the first if it does not follow that.
     plain = [None if any(map(_PREFIX.match, row[:2])) else list(map(bare, row)) for row in rows]
     scheme = ranks_by_position(list(filter(None, plain)))
     return [
