@@ -29,7 +29,7 @@ def is_standardised(method: str) -> bool:
 
 
 def choose_methods(asked: tuple[str, ...], dataset: Dataset, settings: Settings, has_truth: bool) -> tuple[str, ...]:
-    methods = list(dict.fromkeys(method.casefold() for method in asked)) or _usual(dataset, settings)
+    methods = list(dict.fromkeys(method.casefold() for method in asked)) or _default_methods(dataset, settings)
     known = ("treeagg", *MODEL_METHODS, *_RIVALS, "rank:genus", "baseline", *ORACLES)
     for method in methods:
         if method.startswith("rank:"):
@@ -92,7 +92,7 @@ def lineup_notes(settings: Settings, by_method: Mapping[str, Settings]) -> list[
     return notes
 
 
-def _usual(dataset: Dataset, settings: Settings) -> list[str]:
+def _default_methods(dataset: Dataset, settings: Settings) -> list[str]:
     """The default methods. `auto` is left out: it is one of the three models, and would only repeat a row."""
     others = [model for model in MODELS if model != settings.model and len(dataset.features) > 1]
     has_genera = _is_classified_to("genus", dataset) and np.bincount(taxon_numbers(dataset.lineages, "genus")).max() > 1

@@ -74,7 +74,7 @@ def candidate(method: str, training: Training, transform: Transform) -> Candidat
     if method == "oracle-ridge":
         pooling, tying = _true_groups(training, transform)
         return _without_tree(training, transform, ridge=True, pooling=pooling, tying=tying)
-    return _without_tree(training, transform, ridge={"lasso": False, "ridge": True}[method])
+    return _without_tree(training, transform, ridge=method == "ridge")
 
 
 def oracle_least_squares(training: Training, transform: Transform) -> LinearFit:
@@ -164,11 +164,10 @@ def _without_tree(
         coefficients, free = members @ solution.beta, solution.free
         return LinearFit(transform, coefficients, free[0], free[1:], groups, int(selected.sum()), pooling)
 
-    # Ridge's lambda is on the scale of squared singular values, so its grid spans the square of the range.
-    grid = (
-        replace(settings, lambda_min_ratio=max((settings.lambda_min_ratio or 1e-4) ** 2, 1e-14)) if ridge else settings
-    )
-    return Candidate(regression, transform, grid, read, make_path=make_path)
+    if ridge:
+        # Ridge's lambda is on the scale of squared singular values, so its grid spans the square of the range.
+        settings = replace(settings, lambda_min_ratio=max((settings.lambda_min_ratio or 1e-4) ** 2, 1e-14))
+    return Candidate(regression, transform, settings, read, make_path=make_path)
 
 
 class _Rescaled:

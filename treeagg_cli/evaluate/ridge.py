@@ -54,9 +54,8 @@ class RidgePath:
     def _dual_bound(self, predictor: Floats, ridge: float) -> float:
         """`-loss*(-r) - |X'r|^2 / (2 ridge)`, for the residual r after the unpenalised columns are fitted anew."""
         free = self._span.orthonormal.T
-        predictor = predictor + free @ minimise(
-            self._loss, free, np.zeros((self._rank, *predictor.shape[1:])), predictor
-        )
+        start = np.zeros((self._rank, *predictor.shape[1:]))
+        predictor = predictor + free @ minimise(self._loss, free, start, predictor)
         correlation = self._x.T @ self._loss.residual(predictor)
         return self._loss.dual_bound(predictor, 1.0) - float(np.vdot(correlation, correlation)) / (2 * ridge)
 

@@ -60,12 +60,11 @@ def read_truth(path: str, dataset: Dataset) -> tuple[Truth, Dataset]:
         coefficients = by_class if dataset.outcome.classes else by_class[:, 0]
     truth = Truth(features, tuple(columns["group"]), coefficients, transform).of(dataset.features)
 
-    provenance = replace(dataset.provenance, files=(*dataset.provenance.files, file))
+    dataset = replace(dataset, provenance=replace(dataset.provenance, files=(*dataset.provenance.files, file)))
     if extra := [name for name in features if name not in known]:
-        provenance = provenance.adding(
-            warnings=(f"{len(extra):,} features of {table.name} are not in the table: {list_some(extra)}.",)
-        )
-    return truth, replace(dataset, provenance=provenance)
+        warning = f"{len(extra):,} features of {table.name} are not in the table: {list_some(extra)}."
+        dataset = dataset.noting(warnings=(warning,))
+    return truth, dataset
 
 
 def _one_value(table: TextTable, name: str, cells: list[str] | None) -> str | None:

@@ -87,6 +87,7 @@ class Comparisons:
             repeated = np.array([len(set(self.subjects[rows])) > 1 for rows in carriers], dtype=bool)
         distinct = self.columns.estimable(self.estimate.distinct, repeated)
         finite = self.columns.estimable(self.estimate.finite, distinct)
+        # Each of these sets lies within the next. A group has the status of the first that it is in.
         stages = {"ok": finite, "separated": distinct, "collinear": repeated, "one_subject": present}
         return tuple(np.select(list(stages.values()), list(stages), "absent").tolist())
 
@@ -114,9 +115,8 @@ class Comparisons:
         """Estimate each group's own coefficient. Under proportions, its p-value has no meaning."""
         contrasts = np.zeros((len(self.statuses), self.design.shape[1]))
         for group in np.flatnonzero(self.sound).tolist():
-            contrasts[group, : len(self.statuses)] = self.columns.coefficient(
-                group, self.sound, self.loss_sees_intercept
-            )
+            contrast = self.columns.coefficient(group, self.sound, self.loss_sees_intercept)
+            contrasts[group, : len(contrast)] = contrast
         return self._test(contrasts, list(self.statuses))
 
     def covariate_effects(self) -> list[Finding]:

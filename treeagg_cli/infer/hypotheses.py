@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from treeagg_cli.arrays import Bools, Floats, Sparse
 from treeagg_cli.errors import list_some
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.infer.effects import CladeColumns, EffectColumns, GroupColumns
+from treeagg_cli.io.table import adding_into
 from treeagg_cli.model import Group, Model, nodes_of
 from treeagg_cli.palette import MUTED
 from treeagg_cli.transforms import clade_members
@@ -73,8 +73,7 @@ def _of_partition(model: Model, counts: Sparse, most: int) -> Rows:
         name, size = f"{len(pooled):,} other groups, pooled", sum(group.n_features for group in pooled)
         hypotheses.append(Hypothesis(POOL_ID, name, "", MUTED[0], size, pooled))
         notes.append(_pooling_note(model, len(pooled), most, "as one pool"))
-    places = np.minimum(model.group_of_feature, n_kept)
-    members = sparse.csr_array((np.ones(len(places)), (np.arange(len(places)), places)), (len(places), len(hypotheses)))
+    members = adding_into(np.minimum(model.group_of_feature, n_kept), len(hypotheses))
     return Rows(tuple(hypotheses), GroupColumns.of(counts, members, model.transform), tuple(notes))
 
 

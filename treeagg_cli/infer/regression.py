@@ -67,7 +67,8 @@ class Estimate:
 
     @property
     def residual_df(self) -> int:
-        return int(np.subtract(*self.distinct.basis.shape))
+        n, rank = self.distinct.basis.shape
+        return int(n - rank)
 
 
 def factorise(matrix: Floats) -> Factorisation:

@@ -77,9 +77,8 @@ def _cluster_robust(rows: Floats, sample_scores: Floats, directions: Floats, sub
     size = (diagonal**2).sum(axis=1) + np.maximum(off_diagonal, 0.0)
     df = np.maximum(diagonal.sum(axis=1) ** 2 / np.maximum(size, np.finfo(float).tiny), 1.0)
     is_visible = diagonal.sum(axis=1) >= _LEAST_VISIBLE * np.sum(parts, axis=0)
-    return StandardErrors(
-        np.where(is_visible, np.linalg.norm(scores, axis=0), np.nan), df, _effective_count(np.array(parts))
-    )
+    errors = np.where(is_visible, np.linalg.norm(scores, axis=0), np.nan)
+    return StandardErrors(errors, df, _effective_count(np.array(parts)))
 
 
 def _effective_count(parts: Floats) -> Floats:

@@ -88,8 +88,8 @@ def match_features(model: Model, table: Table, ancestry: TableAncestry, match: M
     if not (by_id.any() or any(homes)):
         if match != "id" and comparable:
             raise DataError(
-                f"No taxon of {table.name} is in the model. The first has {_last(lineages)}; the second has"
-                f" {_last(known)}. Check that the table and its taxonomy belong together."
+                f"No taxon of {table.name} is in the model. The first has {_lowest_taxa(lineages)}; the second has"
+                f" {_lowest_taxa(known)}. Check that the table and its taxonomy belong together."
             )
         problem = clash or nothing_matches("feature", table.name, table.features, "the model", model.features)
         advice = offer or (" For a table with other ids, give its --taxonomy." if any(known) else "")
@@ -173,10 +173,10 @@ def _describe_clashes(table: Table, lineages: Sequence[Lineage], known: Sequence
     feature, leaf = max(checked.clashes, key=lambda pair: totals[pair[0]])
     return (
         f"{table.name} and the model give {counted(len(checked.clashes), 'id')} to different organisms, so those are"
-        f" not matched by id: {list_some([table.features[feature]])} is {_last([lineages[feature]])} here, and"
-        f" {_last([known[leaf]])} in the model."
+        f" not matched by id: {list_some([table.features[feature]])} is {_lowest_taxa([lineages[feature]])} here,"
+        f" and {_lowest_taxa([known[leaf]])} in the model."
     )
 
 
-def _last(lineages: Sequence[Lineage]) -> str:
+def _lowest_taxa(lineages: Sequence[Lineage]) -> str:
     return list_some(dict.fromkeys(lineage[-1].name for lineage in lineages if lineage), 3)

@@ -42,8 +42,10 @@ class KnownTaxa:
         self.members: dict[TaxonId, list[int]] = defaultdict(list)
         self._ending_at: dict[TaxonId, list[int]] = defaultdict(list)
         self._ending_in: dict[tuple[TaxonId, tuple[str, ...]], list[int]] = defaultdict(list)
+        """The features by their lowest taxon, together with the last name of their lineage as it is written."""
         self._written: dict[tuple[str, ...], list[int]] = defaultdict(list)
         self._called: dict[str, dict[TaxonId, TaxonKey]] = defaultdict(dict)
+        """For each key of a name, the taxa that have it."""
         for lineage, features in features_of.items():
             path, taxon = self._paths[lineage], self.taxon_of[features[0]]
             self._written[as_written(lineage)] += features

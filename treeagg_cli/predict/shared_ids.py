@@ -77,7 +77,7 @@ def check_ids(
     )
 
 
-def _relation(found: Found, leaf: int, taxa: KnownTaxa, near_passes: bool) -> _Relation:
+def _relation(found: Found, leaf: int, taxa: KnownTaxa, may_be_reclassified: bool) -> _Relation:
     own = taxa.taxon_of[leaf]
     if not own or (found.ends_there and not found.taxon):
         return _Relation.UNKNOWN
@@ -86,7 +86,7 @@ def _relation(found: Found, leaf: int, taxa: KnownTaxa, near_passes: bool) -> _R
     n_shared = len(common_start([own, found.taxon]))
     if n_shared == len(own) or (found.ends_there and n_shared == len(found.taxon)):
         return _Relation.NESTED
-    return _Relation.RECLASSIFIED if n_shared >= _BELOW_PHYLUM and near_passes else _Relation.CLASH
+    return _Relation.RECLASSIFIED if n_shared >= _BELOW_PHYLUM and may_be_reclassified else _Relation.CLASH
 
 
 def warn_of_serial_ids(model: Model, table: Table, leaves: Ints, remarks: Remarks) -> None:

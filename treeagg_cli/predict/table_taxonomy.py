@@ -61,7 +61,8 @@ def read_ancestry(table: Table, hierarchies: Mapping[str, TreeFile], match: Matc
     if not phylogenies or (lineages and match != "auto"):
         return TableAncestry(lineages or [()] * len(table.features), are_ids=are_ids)
     tree = phylogenies[0].tree
-    tips = [int(tree.leaves[tip]) if tip >= 0 else -1 for tip in _rows(table, tree.leaf_names, phylogenies[0], remarks)]
+    rows = _rows_in_file(table, tree.leaf_names, phylogenies[0], remarks)
+    tips = [int(tree.leaves[row]) if row >= 0 else -1 for row in rows]
     return TableAncestry(lineages or _from_labels(tree, tips), tree, tips, are_ids)
 
 
@@ -83,7 +84,7 @@ def _without_node_numbers(lineage: Lineage) -> Lineage:
     return tuple(taxon for taxon in lineage if not _NODE_NUMBER.fullmatch(taxon.name))
 
 
-def _rows(table: Table, ids: Sequence[str], file: Phylogeny | Taxonomy, remarks: Remarks) -> list[int]:
+def _rows_in_file(table: Table, ids: Sequence[str], file: Phylogeny | Taxonomy, remarks: Remarks) -> list[int]:
     matching = match_ids(table.features, ids)
     if not matching.n_matched:
         raise nothing_matches("feature", table.name, table.features, file.name, ids)
@@ -101,7 +102,7 @@ def _from_names(table: Table, use_genera: bool) -> Taxonomy | None:
 
 def _from_taxonomy(table: Table, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks) -> list[Lineage]:
     keyed = taxonomy.keyed_by(table.features) if isinstance(taxonomy, TaxonomyTable) else taxonomy
-    return [keyed.lineages[row] if row >= 0 else () for row in _rows(table, keyed.ids, keyed, remarks)]
+    return [keyed.lineages[row] if row >= 0 else () for row in _rows_in_file(table, keyed.ids, keyed, remarks)]
 
 
 def _from_labels(tree: Tree, tips: Sequence[int]) -> list[Lineage]:

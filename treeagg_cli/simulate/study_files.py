@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -104,11 +105,10 @@ def _csv_line(cells: list[object]) -> str:
 
 def _newick(tree: Tree) -> Iterator[str]:
     """One line a root. In postorder, a leaf is preceded by the brackets of every clade that starts with it."""
-    opening = [0] * tree.n_leaves
-    for start in tree.leaf_start[~tree.is_leaf].tolist():
-        opening[start] += 1
+    opening = Counter(tree.leaf_start[~tree.is_leaf].tolist())
     for node, (name, above) in enumerate(zip(tree.names, tree.parent.tolist(), strict=True)):
         tag = f"[&&NHX:name={name_tag(name)}]" if name_tag(name) else ""
         length = "" if math.isnan(tree.lengths[node]) else f":{float(tree.lengths[node])!r}"
         before = "(" * opening[tree.leaf_start[node]] if tree.is_leaf[node] else ")"
-        yield before + quoted(name) + length + tag + (";\n" if above < 0 else "" if above == node + 1 else ",")
+        after = "" if above == node + 1 else ","  # A last child is followed by its parent.
+        yield before + quoted(name) + length + tag + (";\n" if above < 0 else after)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Column:
     def parse(
         cls, name: str, source: str, samples: Sequence[str], cells: Sequence[str], is_categorical: bool = False
     ) -> Column:
+        """Read the cells. Words such as `unknown` are missing only if all the other cells are numbers or quantities."""
         values = np.array([to_number(cell) for cell in cells], dtype=float)
         words = {cells[row] for row in np.flatnonzero(np.isnan(values)).tolist()}
         # Beside "+", a dash is the negative result of a test.
@@ -58,8 +60,7 @@ class Column:
         return cls(name, source, samples, cells, values, missing, is_categorical, unit)
 
     def take(self, keep: Bools) -> Column:
-        rows = np.flatnonzero(keep).tolist()
-        samples, cells = [self.samples[row] for row in rows], [self.cells[row] for row in rows]
+        samples, cells = list(compress(self.samples, keep)), list(compress(self.cells, keep))
         return replace(self, samples=samples, cells=cells, values=self.values[keep], missing=self.missing[keep])
 
     def with_levels(self, levels: Collection[str]) -> Column:
@@ -72,7 +73,7 @@ class Column:
     @cached_property
     def spellings(self) -> Counter[str]:
         """How many samples have each text, among those that are not missing."""
-        return Counter(cell for cell, absent in zip(self.cells, self.missing, strict=True) if not absent)
+        return Counter(compress(self.cells, ~self.missing))
 
     @property
     def is_numeric(self) -> bool:
@@ -86,7 +87,7 @@ class Column:
         """Whether it holds measurements, perhaps with a typo among them, and not levels such as `1`, `2` and `3+`."""
         if self.is_numeric:
             return True
-        exact = {cell for cell, value in zip(self.cells, self.values, strict=True) if value == value}
+        exact = set(compress(self.cells, ~np.isnan(self.values)))
         n_numbers = sum(cell in exact or is_number(cell) for cell in self.spellings)
         is_all = n_numbers == len(self.spellings) and not self.unit
         return is_all or (n_numbers > 3 and 2 * n_numbers > len(self.spellings))

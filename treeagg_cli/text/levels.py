@@ -1,5 +1,6 @@
 """Which spellings in a column are one level, and which only look alike."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -43,10 +44,10 @@ def words_of(name: str) -> str:
 def level_key(level: str) -> str:
     """Return a key that is the same for texts that are equal once `folded`, or that spell the same number."""
     number = to_number(level)
-    return spell(number + 0.0) if number == number else folded(level)
+    return folded(level) if math.isnan(number) else spell(number + 0.0)  # Adding 0.0 turns -0 into 0.
 
 
-def level_keys(spellings: Collection[str], kept_apart: Collection[str] = ()) -> dict[str, str]:
+def level_keys(spellings: Collection[str], kept_apart: Collection[str]) -> dict[str, str]:
     """A key for each spelling, which is shared by those that are one level.
 
     Beyond `level_key`, words may be joined by a space, a hyphen or an underscore, and a standard abbreviation is the
