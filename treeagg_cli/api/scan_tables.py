@@ -109,7 +109,7 @@ def scan(
     y : array-like or str
         The outcome: a measurement, classes, or with `event` a survival time.
     tree : path, Newick text, ete3.Tree, or a mapping, Series or list of lineages, optional
-        It can be left out if the table's column names are lineages or species.
+        It can be left out if the table's column names are lineages.
     covariates : DataFrame, Series, array, or names of columns of `table`, optional
         Numbers or categories to adjust for.
     groups : array-like or str, optional
