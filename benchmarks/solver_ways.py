@@ -25,11 +25,10 @@ from treeagg_cli.solver.path import TreePath
 from treeagg_cli.solver.structure import Regression, lasso_basis
 
 SWITCHES = {
-    "Cholesky on samples": stepping.BY_SAMPLES,
-    "Cholesky on coordinates": stepping.BY_COORDINATES,
-    "Old factor on samples": stepping.OLD_SAMPLES,
-    "Old factor on coordinates": stepping.OLD_COORDINATES,
-    "No factor": stepping.NO_FACTOR,
+    "Cholesky on samples": stepping.DIRECT_ON_SAMPLES,
+    "Cholesky on coordinates": stepping.DIRECT_ON_COORDINATES,
+    "Iterating on samples": stepping.ITERATE_ON_SAMPLES,
+    "Iterating on coordinates": stepping.ITERATE_ON_COORDINATES,
     "Gradient steps": mock.patch.object(strategy, "_FEWEST_ITERATIONS", np.inf),
     "Stored outer products": mock.patch.object(products, "_BLOCK_STORE_BYTES", 0),
     "Dense working sets": mock.patch.object(working_set, "_LEAST_STEP_COST", np.inf),
@@ -54,7 +53,7 @@ def problems() -> dict[str, tuple[Regression, int]]:
 
 def path_seconds(regression: Regression, n_lambdas: int, switch: object = None, limit: float = np.inf) -> float:
     with contextlib.ExitStack() as patches:
-        if switch in (stepping.BY_SAMPLES, stepping.BY_COORDINATES):
+        if switch in (stepping.DIRECT_ON_SAMPLES, stepping.DIRECT_ON_COORDINATES):
             # A small problem normally has only these two ways, so it is given the others to fall back on.
             patches.enter_context(mock.patch.object(working_set, "_SMALL", 0))
         if isinstance(switch, contextlib.AbstractContextManager):
@@ -71,7 +70,7 @@ def path_seconds(regression: Regression, n_lambdas: int, switch: object = None, 
 def switch_off_each() -> None:
     print_header("Problem", "With all", *SWITCHES)
     for name, problem in problems().items():
-        for switch in (None, stepping.BY_SAMPLES):
+        for switch in (None, stepping.DIRECT_ON_SAMPLES):
             path_seconds(problem[0], 12, switch)  # Load the kernels.
         limit = PATIENCE * path_seconds(*problem)
         turns = [[path_seconds(*problem, each, limit) for each in (None, *SWITCHES.values())] for _ in range(2)]

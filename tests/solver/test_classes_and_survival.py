@@ -132,9 +132,7 @@ def test_old_factors_save_work_and_reach_the_optima_of_new_ones(monkeypatch, mak
     for one in solutions:
         assert one.gap <= 1e-8
         assert one.objective == pytest.approx(theirs.solve(one.penalty_strength).objective, rel=2e-8)
-    # Least squares by coordinates keeps its Gram matrix, so at this size a new factor costs no more than an old one.
-    most = 1.1 if regression.loss.is_quadratic and n > p else 1.0
-    assert ours.methods.effort.work[0] < most * theirs.methods.effort.work[0]
+    assert ours.methods.effort.work[0] < theirs.methods.effort.work[0]
 
 
 @pytest.mark.parametrize("make_loss", [classes, survival])

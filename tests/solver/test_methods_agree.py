@@ -55,7 +55,7 @@ def test_sparse_products_for_several_classes_at_once_match_dense_ones(n_classes)
     )
 
 
-@pytest.mark.parametrize("way", [stepping.BY_SAMPLES, stepping.BY_COORDINATES])
+@pytest.mark.parametrize("way", [stepping.DIRECT_ON_SAMPLES, stepping.DIRECT_ON_COORDINATES])
 def test_a_way_that_is_switched_off_changes_the_work_and_not_the_optima(monkeypatch, way):
     monkeypatch.setattr(working_set, "_SMALL", 0)
     regression = regression_of(random_dataset(7, 30, 120, binary=True))
@@ -106,6 +106,20 @@ def test_gradient_steps_take_over_on_a_well_scaled_design_and_match_newton(monke
     newton = TreePath(regression, 1e-9)
     assert_same_optima(solutions, solve_path(newton, 1e-5))
     assert mixed.methods.effort.steps[0] < 0.8 * newton.methods.effort.steps[0]
+
+
+def test_a_factor_on_the_stiff_coordinates_alone_saves_work():
+    """Abundances are as unequal as real ones. The other path has no dense columns, and so no factor at all."""
+    random = np.random.default_rng(0)
+    counts = random.poisson(random.lognormal(0, 3, 300) * random.gamma(0.1, 1, (400, 300)))
+    regression = regression_of(
+        make_dataset(counts, random.normal(size=400), random_tree(random, 300, most_children=30))
+    )
+    regression = replace(regression, loss=Softmax(np.eye(4)[random.integers(4, size=400)]))
+    ours, theirs = TreePath(regression, 1e-9), TreePath(regression, 1e-9, most_dense_cells=0)
+    assert_same_optima(solve_path(ours, 0.02), solve_path(theirs, 0.02))
+    assert 0 < ours._working_set._reuse.kind[0] < np.count_nonzero(ours._history[-1][1].theta) / 2
+    assert ours.methods.effort.work[0] < 0.6 * theirs.methods.effort.work[0]
 
 
 def test_a_released_path_goes_on_with_the_same_optima():

@@ -3,6 +3,8 @@
 By Woodbury's identity, `d = b - A (J^-1 / sigma + A'A)^-1 A'b`.
 """
 
+import math
+
 import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints
@@ -13,6 +15,7 @@ from treeagg_cli.solver.kernels.linalg import (
     add_scaled,
     cholesky,
     cholesky_solve,
+    dot,
     scaled,
     set_inner_products,
     set_scaled,
@@ -28,16 +31,24 @@ _STRIP = 64
 
 
 @kernel
-def active_coordinates(penalty: Penalty, total: Floats) -> tuple[Ints, Ints]:
-    """The k coordinates of the active nodes, and (M + 1,) how many of them come before each coordinate."""
-    start, k = penalty.start, 0
-    active, before = np.empty(start[-1], dtype=np.int64), np.empty(start[-1] + 1, dtype=np.int64)
+def stiff_coordinates(
+    problem: Problem, model: Quadratic, shrinkage: Shrinkage, sigma: float, least_stiffness: float
+) -> tuple[Ints, Ints]:
+    """The active coordinates that are stiffer than this, and (M + 1,) how many of them come before each coordinate.
+
+    A coordinate's *stiffness* is about its diagonal entry in A'A over that in `J^-1 / sigma`.
+    """
+    start, width, squared_norms, k = problem.penalty.start, problem.design.width, problem.design.squared_norms, 0
+    chosen, before = np.empty(start[-1], dtype=np.int64), np.empty(start[-1] + 1, dtype=np.int64)
     for node in range(len(start) - 1):
-        for j in range(start[node], start[node + 1]):
-            before[j], active[k] = k, j
-            k += total[node] > 0.0
+        factor = sigma * shrinkage.total[node] * model.root.mean_curvature
+        for column in range(start[node] // width, start[node + 1] // width):
+            is_stiff = shrinkage.total[node] > 0.0 and factor * squared_norms[column] > least_stiffness
+            for j in range(column * width, (column + 1) * width):
+                before[j], chosen[k] = k, j
+                k += is_stiff
     before[-1] = k
-    return active[:k], before
+    return chosen[:k], before
 
 
 @kernel
@@ -101,24 +112,27 @@ def _add_inverse_jacobian(
 
 
 @kernel
-def solve_by_coordinates(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, right_side: Floats
-) -> Floats:
-    """Returns d, (N,), or zeros if rounding has made the system indefinite."""
-    active, before = active_coordinates(problem.penalty, shrinkage.total)
-    k, width, n = len(active), problem.design.width, problem.design.columns.shape[1]
-    _store_columns(problem, model, products, active)
+def factorise(
+    problem: Problem,
+    model: Quadratic,
+    shrinkage: Shrinkage,
+    products: Products,
+    sigma: float,
+    chosen: Ints,
+    before: Ints,
+) -> bool:
+    """Put the Cholesky factor of `J^-1 / sigma + A'A`, on the `chosen` coordinates alone, in `products.factor`.
 
-    matrix, gram, stored = products.factor[:k], products.gram, products.columns
-    theta, change, residual = zeros(k), zeros(k), spread(model.root, right_side)
+    Returns False if rounding has made that matrix indefinite.
+    """
+    k, width = len(chosen), problem.design.width
+    _store_columns(problem, model, products, chosen)
+    matrix, gram, theta = products.factor[:k], products.gram, zeros(k)
     slots, places = np.empty(k, dtype=np.int64), np.empty(k, dtype=np.int64)
     for a in range(k):
-        slot = slots[a] = products.column_slot[active[a] // width]
+        slot = slots[a] = products.column_slot[chosen[a] // width]
         c = places[a] = a % width
-        total = 0.0
-        for i in range(n):
-            total += stored[slot, i] * residual[np.uint64(c * n + i)]
-        theta[a], change[a] = shrinkage.theta[active[a]], total
+        theta[a] = shrinkage.theta[chosen[a]]
         for b in range(a + 1):
             if slots[b] <= slot:
                 row, column = (slot * width + c) * width + places[b], slots[b]
@@ -126,15 +140,25 @@ def solve_by_coordinates(
                 row, column = (slots[b] * width + places[b]) * width + c, slot
             matrix[a, b] = gram[np.uint64(row), np.uint64(column)]
     _add_inverse_jacobian(problem.penalty, shrinkage, sigma, theta, before, matrix)
+    return cholesky(matrix)
 
+
+@kernel
+def solve_by_coordinates(
+    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, right_side: Floats
+) -> Floats:
+    """Returns d, (N,), or zeros if rounding has made the system indefinite."""
+    active, before = stiff_coordinates(problem, model, shrinkage, sigma, -math.inf)
+    columns, width, n = problem.design.columns, problem.design.width, problem.design.columns.shape[1]
     fit = zeros(len(right_side))
-    if not cholesky(matrix):
+    if not factorise(problem, model, shrinkage, products, sigma, active, before):
         return fit
-    cholesky_solve(matrix, change)
-    for a in range(k):
-        slot, offset, factor = slots[a], places[a] * n, change[a]
-        for i in range(n):
-            fit[np.uint64(offset + i)] += factor * stored[slot, i]
+    change, residual = zeros(len(active)), spread(model.root, right_side)
+    for a in range(len(active)):
+        change[a] = dot(columns[active[a] // width], residual[a % width * n :])
+    cholesky_solve(products.factor, change)
+    for a in range(len(active)):
+        add_scaled(fit[a % width * n :][:n], change[a], columns[active[a] // width])
     step = scaled(1.0, right_side)
     add_scaled(step, -1.0, weigh_and_project(model, fit))
     return step

@@ -1,8 +1,9 @@
 """Solve the Newton system `(I + sigma A J A') d = b` by conjugate gradients on the active coordinates.
 
-By Woodbury's identity d = b - A x, where `(J^-1 / sigma + A'A) x = A'b`. The preconditioner is the Cholesky factor of
-an earlier step, on the coordinates that were active then. On the others it replaces A'A by its diagonal and keeps J^-1
-whole. Thanks to the tree, that matrix can be inverted in O(M).
+By Woodbury's identity d = b - A x, where `(J^-1 / sigma + A'A) x = A'b`. Abundances are so unequal that A'A outweighs
+the other term on only a few *stiff* coordinates. On those, the preconditioner is a Cholesky factor, from this step or
+an earlier one. On the others it replaces A'A by its diagonal and keeps J^-1 whole. Thanks to the tree, that matrix can
+be inverted in O(M).
 """
 
 import math

@@ -120,11 +120,7 @@ def project_out(orthonormal: Floats, vector: Floats) -> None:
 
 @kernel
 def zero_rows(n_rows: int, size: int) -> Floats:
-    values = np.empty((n_rows, size))
-    for row in range(n_rows):
-        for i in range(size):
-            values[row, i] = 0.0
-    return values
+    return zeros(n_rows * size).reshape(n_rows, size)
 
 
 @kernel

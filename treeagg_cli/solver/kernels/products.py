@@ -66,6 +66,14 @@ def forget_columns(products: Products) -> None:
 
 
 @kernel
+def factor_cost(problem: Problem, k: float) -> float:
+    """The cost of a factor on k coordinates. A'A is kept for least squares, and is formed again for any other loss."""
+    n, width = problem.design.columns.shape[1], problem.design.width
+    forming = 0.0 if problem.is_quadratic else k * n * (k / 2 + SYSTEM_CELL * width)
+    return k * k * (CHOLESKY * k + SYSTEM_CELL) + forming
+
+
+@kernel
 def direct_costs(problem: Problem, shrinkage: Shrinkage, products: Products) -> tuple[float, float, float]:
     """The costs of a solve by samples, of one by coordinates, and of a typical one with an old factor on the samples.
 
@@ -82,7 +90,7 @@ def direct_costs(problem: Problem, shrinkage: Shrinkage, products: Products) -> 
     one_pass = DENSE_CELL * n * k
     # A symmetric product fills only a triangle, which halves its cost.
     by_samples = size * size * (CHOLESKY * size + SYSTEM_CELL + n_active / 2) + n * n * n_outer_products / 2 + one_pass
-    by_coordinates = k * k * (CHOLESKY * k + SYSTEM_CELL + (0.0 if problem.is_quadratic else n)) + 2 * one_pass
+    by_coordinates = factor_cost(problem, k) + 2 * one_pass
     # An old factor needs a triangular solve for each active node, and their inner products. Then come the iterations.
     with_old_factor = n_active * size * (3 * CHOLESKY * size + n_active)
     with_old_factor += _TYPICAL_ITERATIONS * (one_pass + 2 * DENSE_CELL * size * size)

@@ -1,7 +1,7 @@
-"""Solve each Newton system in whichever of five ways promises the least work.
+"""Solve each Newton system in whichever of four ways promises the least work.
 
-Two ways factorise a matrix: on the samples, or on the active coordinates. The other three are conjugate gradients,
-preconditioned by an earlier factor of either kind, or by none. benchmarks/solver_ways.md shows what each one saves.
+The system can be written on the samples or on the active coordinates. Either is solved directly, or by conjugate
+gradients with a factor that serves for several steps. benchmarks/solver_ways.md shows what each way saves.
 """
 
 import math
@@ -10,27 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats, Ints
-from treeagg_cli.solver.kernels.by_coordinates import active_coordinates, solve_by_coordinates
+from treeagg_cli.solver.kernels.by_coordinates import factorise, solve_by_coordinates, stiff_coordinates
 from treeagg_cli.solver.kernels.by_samples import form_diagonal_part, solve_by_samples
 from treeagg_cli.solver.kernels.compiling import by_reference, kernel
 from treeagg_cli.solver.kernels.iterate import Problem
 from treeagg_cli.solver.kernels.iterative import iterate_on_coordinates, iteration_cost
-from treeagg_cli.solver.kernels.linalg import cholesky, set_scaled, zeros
+from treeagg_cli.solver.kernels.linalg import cholesky, set_scaled
 from treeagg_cli.solver.kernels.old_factor import iterate_on_samples
 from treeagg_cli.solver.kernels.penalty import Shrinkage
-from treeagg_cli.solver.kernels.products import Products, direct_costs
+from treeagg_cli.solver.kernels.products import Products, direct_costs, factor_cost
 from treeagg_cli.solver.kernels.quadratic import Quadratic, quadratic_model
 
-BY_SAMPLES, BY_COORDINATES, OLD_SAMPLES, OLD_COORDINATES, NO_FACTOR = WAYS = range(5)
+DIRECT_ON_SAMPLES, DIRECT_ON_COORDINATES, ITERATE_ON_SAMPLES, ITERATE_ON_COORDINATES = WAYS = range(4)
 
-_MOST_ITERATIONS = 3000
-_REUSED_SHARE = 0.3
-"""Going without a factor must beat a step with an old one, which costs about this share of a step with a new one."""
-_ITERATIONS_WITHOUT_FACTOR, _ITERATIONS_WITH_FACTOR = 20, 8
-"""Conjugate gradients on the coordinates are tried only if there is time for this many iterations."""
+_FEWEST_ITERATIONS, _MOST_ITERATIONS = 8, 3000
+"""Conjugate gradients on the coordinates are expected to need at least the first, and are stopped at the second."""
+_STEPS_A_FACTOR = 2.5
+"""A factor on the coordinates may cost as much as the iterations of this many steps. From 2 to 6, it matters little."""
+_LEAST_STIFFNESS = 0.01
+"""A coordinate that is less stiff than this is preconditioned well enough without a factor."""
 _LEAST_SAVING = 1.5
-"""An old factor on the samples must promise to be this many times cheaper, since it sometimes has to be given up."""
-_NOTHING, _ON_SAMPLES = 0, -1
+"""Iterating must promise to be this many times cheaper, since its factor has to be made again from time to time."""
+_NOTHING, _ON_SAMPLES = -2, -1
 
 
 @by_reference
@@ -41,9 +42,9 @@ class Effort(NamedTuple):
     """In the unit of `costs`."""
     steps: Floats
     iterative_work: Floats
-    """What the last solve without any factor cost."""
+    """What the last iterations on the coordinates cost."""
     is_allowed: Bools
-    """One for each of `WAYS`. Tests and benchmarks switch ways off. NO_FACTOR is still used as the last resort."""
+    """One for each of `WAYS`. Tests and benchmarks switch ways off. The last is still used when no other can be."""
 
 
 @by_reference
@@ -66,14 +67,10 @@ def nothing_to_reuse(problem: Problem) -> Reuse:
 
 
 @kernel
-def _costs(problem: Problem, shrinkage: Shrinkage, products: Products, effort: Effort) -> tuple[float, float, float]:
-    """`direct_costs`, with infinity for a way that is switched off."""
-    by_samples, by_coordinates, with_old_factor = direct_costs(problem, shrinkage, products)
-    return (
-        by_samples if effort.is_allowed[BY_SAMPLES] else math.inf,
-        by_coordinates if effort.is_allowed[BY_COORDINATES] else math.inf,
-        with_old_factor if effort.is_allowed[OLD_SAMPLES] else math.inf,
-    )
+def _record_coordinates(reuse: Reuse, factored: Ints, work: float, steps: float) -> None:
+    for a in range(len(factored)):
+        reuse.coordinates[a] = factored[a]
+    reuse.kind[0], reuse.work[0], reuse.steps[0] = len(factored), work, steps
 
 
 @kernel
@@ -87,64 +84,18 @@ def _record_use(reuse: Reuse, effort: Effort, work: float, accurate: bool) -> No
 
 
 @kernel
-def _iterate(
-    problem: Problem,
-    model: Quadratic,
-    predictor: Floats,
-    shrinkage: Shrinkage,
-    products: Products,
-    reuse: Reuse,
-    effort: Effort,
-    sigma: float,
-    descent: Floats,
-) -> Floats:
-    """A step by conjugate gradients, or an empty array if a direct solve has to follow."""
-    by_samples, by_coordinates, with_old_factor = _costs(problem, shrinkage, products, effort)
-    direct, iteration = min(by_samples, by_coordinates), iteration_cost(problem.design, 0)
-    factor, coordinates = products.factor, reuse.coordinates
-    without_factor = max(effort.iterative_work[0], _ITERATIONS_WITHOUT_FACTOR * iteration)
-    if direct == math.inf or (effort.is_allowed[NO_FACTOR] and without_factor < _REUSED_SHARE * direct):
-        budget = min(_REUSED_SHARE * direct, _MOST_ITERATIONS * iteration)
-        step, work, accurate = iterate_on_coordinates(
-            problem, model, shrinkage, factor, coordinates[:0], sigma, descent, budget
-        )
-        effort.work[0] += work
-        # After a failure, do not try again until a factor has become three times as dear.
-        effort.iterative_work[0] = work if accurate else 3 * work
-        if accurate or direct == math.inf:
-            return step
-
-    if by_coordinates < by_samples:
-        if effort.is_allowed[OLD_COORDINATES] and reuse.kind[0] > 0 and _ITERATIONS_WITH_FACTOR * iteration < direct:
-            step, work, accurate = iterate_on_coordinates(
-                problem, model, shrinkage, factor, coordinates[: reuse.kind[0]], sigma, descent, direct
-            )
-            _record_use(reuse, effort, work, accurate)
-            if accurate:
-                return step
-        # The direct solve that follows will leave its factor on these coordinates.
-        active = active_coordinates(problem.penalty, shrinkage.total)[0]
-        for a in range(len(active)):
-            coordinates[a] = active[a]
-        reuse.kind[0], reuse.work[0], reuse.steps[0] = len(active), direct, 1.0
-        return zeros(0)
-
-    if _LEAST_SAVING * with_old_factor < direct:
-        if reuse.kind[0] != _ON_SAMPLES and cholesky(form_diagonal_part(problem, model, shrinkage, products, sigma)):
-            set_scaled(reuse.predictor, 1.0, predictor)
-            reuse.kind[0], reuse.work[0], reuse.steps[0] = _ON_SAMPLES, direct, 0.0
-            effort.work[0] += direct
-        if reuse.kind[0] == _ON_SAMPLES:
-            old_model = quadratic_model(problem, reuse.predictor)
-            step, work, accurate = iterate_on_samples(
-                problem, model, shrinkage, factor, old_model, sigma, descent, direct
-            )
-            _record_use(reuse, effort, work, accurate)
-            effort.work[0] += with_old_factor / 2  # About half of that estimate comes before the iterations.
-            if accurate:
-                return step
-    reuse.kind[0] = _NOTHING
-    return zeros(0)
+def _factor_the_stiffest(
+    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, budget: float
+) -> Ints:
+    """Factor as many of the stiffest coordinates as `budget` and memory allow, and return them. There may be none."""
+    least = _LEAST_STIFFNESS if len(products.factor) else math.inf
+    while True:
+        chosen, before = stiff_coordinates(problem, model, shrinkage, sigma, least)
+        if len(chosen) <= len(products.factor) and factor_cost(problem, len(chosen)) <= budget:
+            break
+        least *= 1.5
+    is_factored = len(chosen) > 0 and factorise(problem, model, shrinkage, products, sigma, chosen, before)
+    return chosen if is_factored else chosen[:0]
 
 
 @kernel
@@ -161,16 +112,59 @@ def newton_step(
 ) -> Floats:
     """Solve `(I + sigma A J A') step = descent`, for the `model` that was taken at `predictor`.
 
-    Without `reuse` every solve is direct, and conjugate gradients are not even compiled.
+    A direct solve follows when conjugate gradients have cost as much as it would. Without `reuse` every solve is
+    direct, and conjugate gradients are not even compiled.
     """
     effort.steps[0] += 1
+    by_samples, by_coordinates, with_old_factor = direct_costs(problem, shrinkage, products)
+    by_samples = by_samples if effort.is_allowed[DIRECT_ON_SAMPLES] else math.inf
+    by_coordinates = by_coordinates if effort.is_allowed[DIRECT_ON_COORDINATES] else math.inf
+    direct = min(by_samples, by_coordinates)
     if reuse is not None:
-        step = _iterate(problem, model, predictor, shrinkage, products, reuse, effort, sigma, descent)
-        if len(step):
-            return step
-    by_samples, by_coordinates, _ = _costs(problem, shrinkage, products, effort)
+        iteration = iteration_cost(problem.design, 0)
+        on_coordinates = max(effort.iterative_work[0], _FEWEST_ITERATIONS * iteration)
+        may_use_samples = effort.is_allowed[ITERATE_ON_SAMPLES] and by_samples < by_coordinates
+        on_samples = with_old_factor if may_use_samples else math.inf
+        is_cheapest = _LEAST_SAVING * on_coordinates < min(direct, _LEAST_SAVING * on_samples)
+
+        if direct == math.inf or (effort.is_allowed[ITERATE_ON_COORDINATES] and is_cheapest):
+            if reuse.kind[0] < 0:
+                stiffest = _factor_the_stiffest(
+                    problem, model, shrinkage, products, sigma, _STEPS_A_FACTOR * on_coordinates
+                )
+                _record_coordinates(reuse, stiffest, factor_cost(problem, len(stiffest)), 0.0)
+                effort.work[0] += reuse.work[0]
+            factored, budget = reuse.coordinates[: reuse.kind[0]], min(direct, _MOST_ITERATIONS * iteration)
+            step, work, accurate = iterate_on_coordinates(
+                problem, model, shrinkage, products.factor, factored, sigma, descent, budget
+            )
+            _record_use(reuse, effort, work, accurate)
+            effort.iterative_work[0] = work
+            if accurate or direct == math.inf:
+                return step
+        elif _LEAST_SAVING * on_samples < direct:
+            is_new = reuse.kind[0] != _ON_SAMPLES
+            if is_new and cholesky(form_diagonal_part(problem, model, shrinkage, products, sigma)):
+                set_scaled(reuse.predictor, 1.0, predictor)
+                reuse.kind[0], reuse.work[0], reuse.steps[0] = _ON_SAMPLES, direct, 0.0
+                effort.work[0] += direct
+            if reuse.kind[0] == _ON_SAMPLES:
+                old_model = quadratic_model(problem, reuse.predictor)
+                step, work, accurate = iterate_on_samples(
+                    problem, model, shrinkage, products.factor, old_model, sigma, descent, direct
+                )
+                _record_use(reuse, effort, work, accurate)
+                effort.work[0] += with_old_factor / 2  # About half of that estimate comes before the iterations.
+                if accurate:
+                    return step
+
+        # The direct solve overwrites the factor. One on all the coordinates lets the next steps iterate cheaply.
+        reuse.kind[0] = _NOTHING
+        if by_coordinates < by_samples:
+            _record_coordinates(reuse, stiff_coordinates(problem, model, shrinkage, sigma, -math.inf)[0], direct, 1.0)
+            effort.iterative_work[0] = 0.0
+
+    effort.work[0] += direct
     if by_coordinates < by_samples:
-        effort.work[0] += by_coordinates
         return solve_by_coordinates(problem, model, shrinkage, products, sigma, descent)
-    effort.work[0] += by_samples
     return solve_by_samples(problem, model, shrinkage, products, sigma, descent)
