@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from treeagg_cli.solver.lasso import background
+from treeagg_cli.solver.lasso import background, lasso_path
 from treeagg_cli.solver.lasso.lasso_path import LassoPath
 from treeagg_cli.solver.lasso.shared_columns import SharedRegression
 from treeagg_cli.solver.losses.logistic import Logistic
@@ -183,3 +183,15 @@ def test_a_column_that_is_constant_within_strata_gets_no_coefficient():
     path = LassoPath(replace(whole, free=np.column_stack([whole.free, whole.loss.y[:, 2]])), 1e-8)
     solution = path.solve(0.1 * path.lambda_max)
     assert (solution.free[-1], solution.gap <= 1e-8) == (0.0, True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_near_copies_of_columns_do_not_stall_a_fit_of_several_classes(monkeypatch, seed):
+    """A row that one kind of step sets to zero, and the other brings back, could take a hundred steps to settle."""
+    monkeypatch.setattr(lasso_path, "_MOST_STEPS", 10)
+    rng = np.random.default_rng(seed)
+    z = rng.exponential(size=(150, 30)) * (rng.random((150, 30)) < 0.4)
+    z = np.log1p(20 * np.column_stack([z, z + 0.02 * rng.exponential(size=z.shape) * (rng.random(z.shape) < 0.05)]))
+    y = np.eye(4)[(z[:, :30] @ rng.normal(size=(30, 4)) / 3 + rng.gumbel(size=(150, 4))).argmax(axis=1)]
+    path = LassoPath(Regression(sparse.csr_array(z), np.ones((150, 1)), Softmax(y), *lasso_basis(np.ones(60))), 1e-7)
+    assert max(path.solve(share * path.lambda_max).gap for share in np.geomspace(1, 0.01, 20)) <= 1e-7

@@ -7,12 +7,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.solver.kernels.compiling import entry_point
 
-_FEWEST_SWEEPS, _MOST_SWEEPS = 6, 200
+_FEWEST_SWEEPS, _MOST_SWEEPS = 40, 200
+"""With a few hundred rows, a Newton step's factorisation takes about as long as the first number of sweeps."""
 _CELLS_PER_NEWTON_STEP = 100_000
 """Sweeping this many cells of a small Gram matrix takes as long as the interpreter needs for one Newton step."""
 _MOST_ROUNDS = 30
@@ -172,4 +173,7 @@ def _cholesky(matrix: Floats) -> Floats:
 
 
 def _cholesky_solve(factor: Floats, right: Floats) -> Floats:
-    return np.asarray(lapack.dpotrs(factor, right, lower=True)[0]) if len(right) else right
+    """Solve for the one column of `right`. For a single column, this is several times as fast as LAPACK's `dpotrs`."""
+    if not len(right):
+        return right
+    return np.asarray(blas.dtrsv(factor, blas.dtrsv(factor, right[:, 0], lower=True), lower=True, trans=1))[:, None]

@@ -25,7 +25,7 @@ from treeagg_cli.solver.losses.loss import Loss
 _MOST_CONJUGATE_STEPS = 200
 _NEWTON_ACCURACY = 0.01
 """Conjugate gradients stop at this share of the gradient. Solving further gains less than a new Newton step does."""
-_ROUGH_ACCURACY = 0.01
+_ROUGH_ACCURACY = 0.001
 """A model with an approximate Hessian is not worth solving more accurately than this."""
 _N_PROBES = 8
 _SMALL_PRODUCT = 900_000
@@ -129,7 +129,13 @@ class Restricted:
             step = self._proximal_step_with_background if has_background else self._proximal_step
             point = step(point, descent, max(accuracy, _ROUGH_ACCURACY))
             descent = self.descent(point.predictor)
-        return self._newton_step(point, descent, max(_NEWTON_ACCURACY, 0.2 * tolerance / max(gap, tolerance)))
+        accuracy = max(_NEWTON_ACCURACY, 0.2 * tolerance / max(gap, tolerance))
+        while True:
+            n_before, point = _n_non_zero(point), self._newton_step(point, descent, accuracy)
+            if _n_non_zero(point) >= n_before:
+                return point
+            # The step stopped where a row became zero. Until the others have moved on, that row would only come back.
+            descent = self.descent(point.predictor)
 
     def _has_the_right_zeros(self, point: Point, descent: Descent, has_background: bool) -> bool:
         """Whether a Newton step has been taken with this Hessian, and nothing that is zero would like to move."""
@@ -287,7 +293,7 @@ def _conjugate_gradients(
 
 def _combine(columns: Floats, coefficients: Floats) -> Floats:
     """`columns' coefficients`, from (k, n) and (k, K) to (n, K). It is stored by class, for fast sums over classes."""
-    stride, coefficients = _rows_at_once(columns, coefficients.shape[1]), coefficients.astype(columns.dtype, copy=False)
+    stride, coefficients = _rows_at_once(columns, coefficients.shape[1]), np.asfortranarray(coefficients, columns.dtype)
     total = coefficients[:stride].T @ columns[:stride]
     for first in range(stride, len(columns), stride):
         total += coefficients[first : first + stride].T @ columns[first : first + stride]
@@ -296,7 +302,7 @@ def _combine(columns: Floats, coefficients: Floats) -> Floats:
 
 def _correlate(columns: Floats, vectors: Floats) -> Floats:
     """`columns vectors`, from (k, n) and (n, K) to (k, K)."""
-    stride, vectors = _rows_at_once(columns, vectors.shape[1]), vectors.astype(columns.dtype, copy=False)
+    stride, vectors = _rows_at_once(columns, vectors.shape[1]), np.asfortranarray(vectors, columns.dtype)
     if stride >= len(columns):
         return columns @ vectors
     return np.concatenate([columns[first : first + stride] @ vectors for first in range(0, len(columns), stride)])
@@ -304,6 +310,10 @@ def _correlate(columns: Floats, vectors: Floats) -> Floats:
 
 def _rows_at_once(columns: Floats, n_classes: int) -> int:
     return max(len(columns) if n_classes == 1 else _SMALL_PRODUCT // (columns.shape[1] * n_classes), 32)
+
+
+def _n_non_zero(point: Point) -> int:
+    return int(np.count_nonzero(point.coefficients.any(axis=1)))
 
 
 def _norm(array: Floats) -> float:
