@@ -153,7 +153,7 @@ def families(tasks: pd.Series) -> None:
         for model in ("signature", "community"):
             tuning, _ = tuned(task, model)
             candidate, y = tuning.candidate, tuning.candidate.regression.loss.y
-            shares = [each.penalty_strength / tuning.lambda_max for each in tuning.solutions]
+            shares = [each.penalty_strength / tuning.whole.lambda_max for each in tuning.solutions]
             binary = replace(candidate.regression, loss=Logistic(y[:, int(family == "cox")].copy()))
 
             def solve(regression: Regression, make_path=candidate.make_path, shares=shares) -> None:

@@ -82,7 +82,7 @@ def compare_with_glmnet(name: str, dataset: Dataset) -> None:
         for _ in range(N_TURNS):
             seconds, n_lambdas = map(float, subprocess.check_output(command, cwd=folder).split())
             theirs = min(theirs, seconds / n_lambdas)
-            ours = min(ours, best_seconds(lambda: select(*prepared, settings), 1.0) / settings.n_lambda)
+            ours = min(ours, best_seconds(lambda: select(*prepared, settings)[0].solutions, 1.0) / settings.n_lambda)
     size = "{:,} x {:,}".format(*regression.x.shape)
     print_row(
         name, size, f"{1e3 * ours:.1f} ms", f"{1e3 * theirs:.1f} ms", f"{n_lambdas:.0f}", f"{ours / theirs:.1f} x"

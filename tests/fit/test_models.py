@@ -1,6 +1,7 @@
 """Signature, community and auto through the command line, against the formulas written out with dense arrays."""
 
 import json
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -9,9 +10,11 @@ import pytest
 from tests.support import clades, make_dataset, numbers, random_dataset, random_tree, read_tsv
 from treeagg_cli.errors import UsageError
 from treeagg_cli.export.model_file import model_text, read_model
-from treeagg_cli.fit.contest import why_not_compared
+from treeagg_cli.fit.contest import select, why_not_compared
 from treeagg_cli.fit.fitting import fit
+from treeagg_cli.fit.preparation import prepare
 from treeagg_cli.fit.stability import with_stability
+from treeagg_cli.fit.training import TrainedPath
 from treeagg_cli.settings import Settings
 from treeagg_cli.transforms import LogShare
 from treeagg_cli.tree.tree import Tree
@@ -140,6 +143,17 @@ def test_the_default_fit_names_a_clearly_better_model_with_the_loss_that_it_woul
     assert result.better.cv_loss == fit(dataset, Settings(model=result.better.model)).validation.loss
     assert f"--model {result.better.model}" in result.advice
     assert result.validation.loss == fit(dataset, Settings()).validation.loss
+
+
+def test_a_candidate_is_fitted_to_all_samples_only_as_far_as_it_is_read():
+    settings = Settings(model="signature")
+    prepared = prepare(planted(8)[0], settings)
+    on_demand, in_advance = (select(*prepared, settings, jobs)[0] for jobs in (1, 2))
+    with mock.patch.object(TrainedPath, "solve", autospec=True, side_effect=TrainedPath.solve) as solve:
+        assert on_demand.choice_converged
+        assert solve.call_count == on_demand.chosen + 1 < len(on_demand.loss)
+        assert [each.objective for each in on_demand.solutions] == [each.objective for each in in_advance.solutions]
+        assert solve.call_count == len(on_demand.loss)
 
 
 def test_the_comparison_is_skipped_where_it_would_double_the_time():

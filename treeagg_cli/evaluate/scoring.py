@@ -133,12 +133,12 @@ def _predict(row: SplitScore, training: Training, test: Dataset, known: dict[str
             row = replace(row, warnings=[*row.warnings, warning])
     else:
         rival = least_loss(tune(candidate(row.method, training, transform), dataset) for transform in transforms)
-        row, fit = _with_tuning(row, rival), rival.candidate.read(rival.solutions[rival.chosen])
+        row, fit = _with_tuning(row, rival), rival.candidate.read(rival.solution)
     return _Predicted(_with_estimate(row, fit.estimate, training), fit.linear_predictor(test))
 
 
 def _with_tuning(row: SplitScore, tuning: Tuning[Any]) -> SplitScore:
-    strength, warnings = float(tuning.solutions[tuning.chosen].penalty_strength), [*row.warnings, *tuning.warnings]
+    strength, warnings = float(tuning.solution.penalty_strength), [*row.warnings, *tuning.warnings]
     return replace(row, penalty_strength=strength, gap=_finite(tuning.worst_gap), warnings=warnings)
 
 

@@ -96,7 +96,7 @@ def as_alternative(dataset: Dataset, tuning: Tuned, winner: Tuned, baseline: Flo
         tuning.candidate.settings.model,
         tuning.candidate.transform.name,
         validation.loss,
-        len(tuning.candidate.read(tuning.solutions[tuning.chosen]).nodes),
+        len(tuning.candidate.read(tuning.solution).nodes),
         validation.score,
         gain_over(dataset, winner.sample_losses, tuning.sample_losses),
         validation.beats_baseline,

@@ -52,7 +52,7 @@ def fit(
             result = result.with_validation(validation)
         remarks = share_notes(result.model, dataset), tuple(fit_warnings(result.model, dataset))
         result = replace(result, dataset=result.dataset.noting(*remarks))
-        converged = all(each.converged for each in (*tried, *compared))
+        converged = all(each.choice_converged for each in (*tried, *compared))
         return result.needing_convergence(converged or not tuning.converged, "for a model that was only compared")
 
 
@@ -71,7 +71,7 @@ def build_model(dataset: Dataset, hierarchy: Hierarchy, tuning: Tuned) -> Model:
         "tree": hierarchy.tree,
         "labels": hierarchy.labels,
         "lineages": dataset.lineages,
-        "lambda_max": tuning.lambda_max,
+        "lambda_max": tuning.whole.lambda_max,
         "path": path,
         "chosen": tuning.chosen,
         "baseline_loss": np.nan,

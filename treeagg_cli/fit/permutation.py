@@ -34,7 +34,8 @@ def permutation_test(result: FitResult, n_draws: int, jobs: int = 1, progress: P
             tuning, _ = select(shuffled, hierarchy, settings)
         except DataError:
             return np.inf, True  # A draw that cannot be fitted counts against the finding, which keeps the test valid.
-        return validate(shuffled, tuning, held_out_baseline(shuffled, tuning.folds)).relative_gain, tuning.converged
+        gain = validate(shuffled, tuning, held_out_baseline(shuffled, tuning.folds)).relative_gain
+        return gain, tuning.worst_fold_gap <= settings.tol
 
     n_as_good, converged = 0, True
     with thread_map(jobs) as mapped:

@@ -5,6 +5,7 @@ All folds move down the grid of lambdas together, so that they can stop once the
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.fit.folds import assign_folds
 from treeagg_cli.fit.held_out import held_out_losses, held_out_score
 from treeagg_cli.fit.training import LambdaPath, TrainedPath, with_known_levels
-from treeagg_cli.parallel import Progress, no_progress, thread_map
+from treeagg_cli.parallel import Progress, no_progress, one_blas_thread, thread_map
 from treeagg_cli.settings import LEAST_RATIO, Settings
 from treeagg_cli.solver.kernels.code_store import folder_warnings
 from treeagg_cli.solver.path import TreePath
@@ -87,13 +88,31 @@ class Candidate(Generic[Fit]):
         return TrainedPath(self.make_path, regression, outcome, self.settings.tol)
 
 
+class WholePath:
+    """The path on all the samples. It is solved only as far as it is asked for, since most candidates lose."""
+
+    def __init__(self, candidate: Candidate[Fit], outcome: Outcome):
+        self._path = candidate.path_on(None, outcome)
+        self.lambda_max = self._path.lambda_max
+        self.grid = lambda_grid(self.lambda_max, candidate.settings)
+        self._solutions: list[Solution] = []
+
+    def first(self, count: int) -> list[Solution]:
+        """The solutions at this many lambdas of the grid."""
+        with one_blas_thread():
+            self._solutions += map(self._path.solve, self.grid[len(self._solutions) : count])
+        return self._solutions[:count]
+
+    def release(self) -> None:
+        self._path.release()
+
+
 @dataclass(frozen=True, eq=False)
 class Tuning(Generic[Fit]):
     """A candidate's path on all the samples, with the held-out loss at each of its L lambdas."""
 
     candidate: Candidate[Fit]
-    lambda_max: float
-    solutions: list[Solution]
+    whole: WholePath
     chosen: int
     """The index of the chosen lambda."""
     loss: Floats
@@ -108,6 +127,18 @@ class Tuning(Generic[Fit]):
     sample_losses: Floats
     """(n,) Each sample's held-out loss at the chosen lambda, averaged over repeats."""
 
+    @cached_property
+    def solutions(self) -> list[Solution]:
+        """(L,) The fits to all the samples."""
+        solutions = self.whole.first(len(self.loss))
+        self.whole.release()
+        return solutions
+
+    @property
+    def solution(self) -> Solution:
+        """The fit to all the samples at the chosen lambda."""
+        return self.whole.first(self.chosen + 1)[-1]
+
     def score(self, dataset: Dataset) -> float:
         return held_out_score(dataset, self.held_out, self.folds)
 
@@ -121,11 +152,16 @@ class Tuning(Generic[Fit]):
         return self.worst_gap <= self.candidate.settings.tol
 
     @property
+    def choice_converged(self) -> bool:
+        """Whether the folds and the chosen fit did. Nothing else is shown of a candidate that was only compared."""
+        return bool(np.max([self.worst_fold_gap, self.solution.gap]) <= self.candidate.settings.tol)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         settings, warnings = self.candidate.settings, [*folder_warnings(), *self.candidate.warnings]
         if not self.converged:
             warnings.append(
-                f"NOT CONVERGED to --tol {settings.tol:g}: the duality gap is {self.solutions[self.chosen].gap:.2g} at"
+                f"NOT CONVERGED to --tol {settings.tol:g}: the duality gap is {self.solution.gap:.2g} at"
                 f" the chosen lambda, and up to {self.worst_gap:.2g} on the path and in the folds. Those fits may be"
                 " that far from the optimum. Raise --tol, or the smallest lambda."
             )
@@ -155,21 +191,18 @@ def lambda_grid(lambda_max: float, settings: Settings) -> Floats:
 
 
 def tune(candidate: Candidate[Fit], dataset: Dataset, jobs: int = 1, progress: Progress = no_progress) -> Tuning[Fit]:
-    """Fit the path in every fold and on all samples, and choose lambda."""
+    """Fit the path in every fold, and choose lambda."""
     regression, settings, n = candidate.regression, candidate.settings, len(dataset.y)
     folds = assign_folds(dataset, settings)
-    whole = candidate.path_on(None, dataset.outcome)
-    grid = lambda_grid(whole.lambda_max, settings)
+    whole = WholePath(candidate, dataset.outcome)
+    grid = whole.grid
     if not len(folds):
-        unknown, only = np.full(1, np.nan), [whole.solve(grid[0])]
-        return Tuning(candidate, whole.lambda_max, only, 0, unknown, unknown, np.empty((0, n)), 0.0, folds, unknown)
+        unknown = np.full(1, np.nan)
+        return Tuning(candidate, whole, 0, unknown, unknown, np.empty((0, n)), 0.0, folds, unknown)
 
     parts = [(repeat, fold) for repeat in range(len(folds)) for fold in range(folds[repeat].max() + 1)]
     paths: dict[tuple[int, int], tuple[TrainedPath, Regression]] = {}
-    held_out, solutions = np.empty((len(grid), len(folds), *regression.loss.shape)), list[Solution]()
-
-    def advance_whole(indices: range) -> None:
-        solutions.extend(whole.solve(grid[index]) for index in indices)
+    held_out = np.empty((len(grid), len(folds), *regression.loss.shape))
 
     def advance(part: tuple[int, int], indices: range) -> float:
         """Predict one fold of one repeat at these lambdas. Returns the largest duality gap."""
@@ -190,14 +223,15 @@ def tune(candidate: Candidate[Fit], dataset: Dataset, jobs: int = 1, progress: P
     worst_gap, may_stop = 0.0, not (settings.full_path or settings.lambdas)
     stops = [bounds for bounds in (STOP_FOR_ALL, candidate.earlier_stop) if bounds is not None]
     loss, error = np.empty(0), np.empty(0)
-    whole_underway: Iterable[None] = ()
+    whole_underway: Iterable[object] = ()
     with thread_map(jobs) as mapped:
         for first in range(0, len(grid), _STRIDE):
             indices = range(first, min(first + _STRIDE, len(grid)))
             gaps = mapped(advance, parts, [indices] * len(parts))
-            # The stopping rule does not need the fit to all samples, so that runs on cores that the folds leave idle.
-            list(whole_underway)
-            whole_underway = mapped(advance_whole, [indices])
+            if jobs > 1:
+                # The stopping rule does not need the fit to all samples, so that uses cores that the folds leave idle.
+                list(whole_underway)
+                whole_underway = mapped(whole.first, [indices.stop])
             worst_gap = float(np.max([worst_gap, *gaps]))
             losses = np.array([held_out_losses(dataset, held_out[index], folds) for index in indices])
             loss = np.append(loss, losses.mean(axis=(1, 2)))
@@ -206,12 +240,14 @@ def tune(candidate: Candidate[Fit], dataset: Dataset, jobs: int = 1, progress: P
             if may_stop and any(bounds.are_met(grid, loss, error) for bounds in stops):
                 break
         list(whole_underway)
+    if jobs > 1:
+        whole.release()
     chosen = int(np.argmin(loss))
     if settings.rule == "1se":
         chosen = int(np.argmax(loss <= loss[chosen] + error[chosen]))
     best = held_out[chosen].copy()
     by_sample = held_out_losses(dataset, best, folds).mean(axis=0)
-    return Tuning(candidate, whole.lambda_max, solutions, chosen, loss, error, best, worst_gap, folds, by_sample)
+    return Tuning(candidate, whole, chosen, loss, error, best, worst_gap, folds, by_sample)
 
 
 def _standard_errors(losses: Floats, folds: Ints) -> Floats:

@@ -67,7 +67,7 @@ def balanced_kappa(w: Sparse, weights: Floats, n_contrasts: int) -> float:
 
 
 def finish(dataset: Dataset, tuning: Tuning[PathPoint], shared: dict[str, Any]) -> CladeModel:
-    transform, solution = tuning.candidate.transform, tuning.solutions[tuning.chosen]
+    transform, solution = tuning.candidate.transform, tuning.solution
     assert solution.background is not None
     factors = {name: factor for name, factor, _ in _companions(dataset, transform)}
     z = signature.clades_of(dataset, transform).z

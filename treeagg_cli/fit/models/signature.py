@@ -91,5 +91,5 @@ def finish(dataset: Dataset, tuning: Tuning[PathPoint], shared: dict[str, Any]) 
     spread, prevalence = np.zeros(tree.n_nodes), np.ones(tree.n_nodes)
     spread[: len(spreads)], prevalence[: len(spreads)] = spreads, np.diff(z.indptr) / z.shape[0]
     statistics = NodeStatistics(tree.clade_sums(mean_proportions(dataset.counts)), prevalence, spread)
-    named = np.flatnonzero(tuning.solutions[tuning.chosen].active)
+    named = np.flatnonzero(tuning.solution.active)
     return CladeModel(**shared, statistics=statistics, twins=find_twins(z, spread, named))
