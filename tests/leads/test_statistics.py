@@ -19,7 +19,7 @@ from treeagg_cli.leads.design import Design
 from treeagg_cli.leads.error_rates import error_rates
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import search
-from treeagg_cli.leads.statistics import CladeTests
+from treeagg_cli.leads.statistics import CladeTests, weighted_medians
 from treeagg_cli.settings import Settings
 
 
@@ -199,3 +199,21 @@ def test_twins_are_the_columns_that_correlate(density):
     twins = find_twins(sparse.csr_array(z), z.std(axis=0, ddof=1), np.arange(100))
     expected = np.argwhere(np.corrcoef(z.T) - np.eye(100) >= 0.95).tolist()
     assert sorted([node, twin] for node, found in twins.items() for twin in found) == expected != []
+
+
+@pytest.mark.parametrize("n_values", [1, 6, 3000])
+@pytest.mark.parametrize("kind", ["normal", "heavy tails", "far from zero", "ties", "zeros"])
+def test_weighted_medians_are_those_of_numpy(kind, n_values):
+    random, shape = np.random.default_rng(0), (n_values, 7, 3)
+    values = {
+        "normal": random.normal(size=shape),
+        "heavy tails": random.standard_cauchy(shape) ** 3,
+        "far from zero": random.normal(size=shape) + 1e3 * random.normal(size=shape[1:]),
+        "ties": random.integers(-2, 3, shape).astype(float),
+        "zeros": np.zeros(shape),
+    }[kind]
+    weights = random.exponential(size=(n_values, 1, 3)) ** 3
+    weights[1::3] = 0.0
+    expected = np.quantile(values, 0.5, axis=0, weights=np.broadcast_to(weights, shape), method="inverted_cdf")
+    np.testing.assert_array_equal(weighted_medians(values, weights), expected)
+    assert not weighted_medians(values, 0.0 * weights).any()

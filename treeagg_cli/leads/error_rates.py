@@ -24,8 +24,10 @@ def error_rates(strengths: Floats, draws: Ints, n_draws: int) -> tuple[Floats, f
     if not (draws == 0).any():
         return np.empty(0), 1.0
     strengths = strengths.round(DIGITS)
-    expected = (len(strengths) - np.searchsorted(np.sort(strengths), strengths)) / n_draws
-    order = np.lexsort((-strengths, draws))
+    by_strength, expected = np.argsort(-strengths, kind="stable"), np.empty(len(strengths))
+    rising = -strengths[by_strength]
+    expected[by_strength] = np.searchsorted(rising, rising, "right") / n_draws
+    order = by_strength[np.argsort(draws[by_strength], kind="stable")]
     n_listed = np.arange(len(order)) - np.searchsorted(draws[order], draws[order]) + 1
     rates = expected[order] / n_listed
 

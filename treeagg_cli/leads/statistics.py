@@ -34,6 +34,7 @@ _AGREEMENT = 2.5
 _CONSTANT = 1e-6
 """A column that varies by less than this share of its size is constant, apart from rounding errors."""
 _CELLS_AT_ONCE = 20_000_000
+_N_BINS = 256
 _DENSE = 0.1
 """Above about this share of cells that are not zero, a dense matrix product is the faster."""
 
@@ -99,15 +100,38 @@ class CladeTests:
             return np.zeros(raw.shape[1:])
         statistics, sensitivities = raw[self.common_features], self.sensitivities[self.common_features, None]
         shifts = np.divide(statistics, sensitivities, out=np.zeros(statistics.shape), where=sensitivities > 0)
-        weights, order = sensitivities**2, shifts.argsort(axis=0)
-        cumulative = np.take_along_axis(weights, order, axis=0).cumsum(axis=0)
-        middle = (cumulative < cumulative[-1] / 2).sum(axis=0, keepdims=True)
-        shift = np.take_along_axis(shifts, np.take_along_axis(order, middle, axis=0), axis=0)[0]
+        weights = sensitivities**2
+        shift = weighted_medians(shifts, weights)
         for _ in range(2):
-            agreeing = weights * (np.abs(statistics - sensitivities * shift) < _AGREEMENT)
-            total = agreeing.sum(axis=0)
-            shift = np.divide((agreeing * shifts).sum(axis=0), total, out=shift, where=total > 0)
+            agrees = np.abs(statistics - sensitivities * shift) < _AGREEMENT
+            total = np.einsum("fdk,fdk->dk", weights, agrees)
+            shift = np.divide(np.einsum("fdk,fdk,fdk->dk", weights, agrees, shifts), total, out=shift, where=total > 0)
         return shift
+
+
+def weighted_medians(values: Floats, weights: Floats) -> Floats:
+    """Along the first axis, the least value with half of the weight at or below it. `weights` broadcasts to `values`.
+
+    Sorting all the values would be the slowest step of a scan. A histogram of each column shows which bin holds its
+    median, and only the values in that bin are sorted. A column without any weight gets zero.
+    """
+    flat, weights = values.ravel(), np.broadcast_to(weights, values.shape).ravel()
+    columns, reach = np.arange(values[0].size), np.abs(flat).mean() or 1.0
+    bins = np.clip((flat / reach + 1.0) * (_N_BINS / 2), 0, _N_BINS - 1).astype(np.intp).reshape(len(values), -1)
+    bins += _N_BINS * columns
+    up_to = np.bincount(bins.ravel(), weights, _N_BINS * len(columns)).reshape(-1, _N_BINS).cumsum(axis=1)
+    middle = np.argmax(up_to >= up_to[:, -1:] / 2, axis=1)
+
+    cells = np.flatnonzero(bins == middle + _N_BINS * columns)
+    cells = cells[np.lexsort((flat[cells], cells % len(columns)))]
+    owners, running = cells % len(columns), weights[cells].cumsum()
+    # The weight at or below a value is that up to the end of its bin, less that of the later values in the bin.
+    later = running[np.searchsorted(owners, owners, "right") - 1] - running
+    is_past_half = up_to[owners, middle[owners]] - later >= up_to[owners, -1] / 2
+    medians = np.full(len(columns), np.inf)
+    np.minimum.at(medians, owners[is_past_half], flat[cells[is_past_half]])
+    medians[up_to[:, -1] == 0.0] = 0.0
+    return medians.reshape(values.shape[1:])
 
 
 def unit_columns(columns: Floats) -> Floats:
