@@ -9,6 +9,8 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
+    if type(value) in (str, int):  # These are most of a large model, and the tests below are slow.
+        return value
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):

@@ -1,5 +1,6 @@
 """UTF-8 TSV with one header row, numbers that round-trip, and text that a spreadsheet leaves as text."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
@@ -23,7 +24,7 @@ def cell(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, float | np.floating):
-        return MISSING if np.isnan(value) else repr(float(value))
+        return MISSING if math.isnan(value) else repr(float(value))
     return MISSING if value is None else str(value)
 
 

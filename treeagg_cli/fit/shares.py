@@ -58,7 +58,7 @@ def carriers(dataset: Dataset, model: Model, groups: Sequence[Group]) -> list[Ca
     if isinstance(model, CladeModel) and model.background is not None:
         # A community also has terms for each clade's presence and for the root of its share.
         for name, by_node in model.background.companions.items():
-            own = [np.ravel(by_node[group.node])[_class_number(model, group)] for group in rare]
+            own = by_node.reshape(len(by_node), -1)[nodes_of(rare), [_class_number(model, group) for group in rare]]
             differences += COMPANIONS[name].curve(shares) * own
     with np.errstate(over="ignore"):
         effects = np.exp(differences) if model.outcome.ratio else differences
