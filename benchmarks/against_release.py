@@ -2,7 +2,7 @@
 
 The exit code is 1 if a table differs by more than the solver's tolerance explains.
 
-    python benchmarks/against_release.py CHECKOUT_OF_THE_OTHER_RELEASE [--only 1 19] [--keep FOLDER]
+    python benchmarks/against_release.py CHECKOUT_OF_THE_OTHER_RELEASE [--only 1 19] [--runs 3] [--keep FOLDER]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import compileall
 import math
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -60,6 +61,7 @@ SENTENCES = ("warnings", "meaning")
 
 def cpu_seconds(checkout: Path, folder: Path, command: str, out: str) -> float:
     words = " ".join(INPUTS.get(word, word) for word in command.split()).split()
+    shutil.rmtree(folder / out, ignore_errors=True)
     (folder / out).mkdir()
     rest = ["-o", f"{out}/{words[0]}.tsv"] if words[0] in ("predict", "aggregate") else ["-o", out, "--jobs", "1"]
     environment, start = {**os.environ, "PYTHONPATH": str(checkout)}, _children_seconds()
@@ -105,7 +107,7 @@ def differences(theirs: Path, ours: Path) -> dict[str, float]:
     return found
 
 
-def compare(other: Path, scratch: Path, places: list[int]) -> bool:
+def compare(other: Path, scratch: Path, places: list[int], n_runs: int) -> bool:
     """Whether all the tables of these commands agree. Files that only this checkout writes are ignored."""
     sides = [(other, scratch / "theirs"), (HERE, scratch / "ours")]
     for checkout, folder in sides:
@@ -120,8 +122,11 @@ def compare(other: Path, scratch: Path, places: list[int]) -> bool:
     totals, n_tables, n_same, largest = np.zeros(2), 0, 0, 0.0
     for place in places:
         command = COMMANDS[place - 1]
-        turn = 1 if place % 2 else -1  # Neither side always runs first.
-        seconds = np.array([cpu_seconds(*side, command, str(place)) for side in sides[::turn]])[::turn]
+        runs = []
+        for run in range(n_runs):
+            turn = 1 if (place + run) % 2 else -1  # Neither side always runs first.
+            runs.append([cpu_seconds(*side, command, str(place)) for side in sides[::turn]][::turn])
+        seconds = np.median(runs, axis=0)
         theirs, ours = (folder / str(place) for _, folder in sides)
         tables = [path.relative_to(theirs) for path in sorted(theirs.rglob("*.tsv"))]
         found = {name: differences(theirs / name, ours / name) for name in tables}
@@ -149,6 +154,7 @@ if __name__ == "__main__":
     parser.add_argument("checkout", type=Path)
     every = list(range(1, len(COMMANDS) + 1))
     parser.add_argument("--only", type=int, nargs="+", choices=every, default=every, help="these commands, from 1")
+    parser.add_argument("--runs", type=int, default=1, help="each time is the median of this many runs")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep both sides' results")
     options = parser.parse_args()
     checkout = options.checkout.resolve()
@@ -156,4 +162,4 @@ if __name__ == "__main__":
     if not (checkout / "treeagg_cli").is_dir():
         parser.error(f"{checkout} has no folder treeagg_cli")
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(not compare(checkout, options.keep or Path(scratch), options.only))
+        sys.exit(not compare(checkout, options.keep or Path(scratch), options.only, options.runs))
