@@ -119,8 +119,8 @@ def read_pairs(file: TableFile, title: str, roles: Roles, table_rows: Iterable[R
         pairs = [f"{sample_ids[row]} / {ids[column]}" for row, column in zip(rows, columns, strict=True)]
         _refuse_repeats(pairs, lines, name)
     # An id is repeated in many rows, so one that is typed in another case splits its sample or feature in two.
-    for nouns, names in (("samples", sample_ids), ("features", ids)):
-        warn_of_two_spellings(((folded(each), each) for each in names), name, nouns, file.remarks)
+    warn_of_two_spellings(sample_ids, list(map(folded, sample_ids)), name, "samples", file.remarks)
+    warn_of_two_spellings(ids, list(map(folded, ids)), name, "features", file.remarks)
     check_marks(name, reader, counts, file.remarks, comma_is_usual=comma_is_usual)
     file.remarks.notes.append(
         f"{name} is a long table: samples are in {header[roles.sample]!r}, features in "

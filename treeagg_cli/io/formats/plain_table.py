@@ -272,7 +272,8 @@ def _find_axes(
     columns = _Axis(grid.header, other_columns, grid.column, lambda column: f"column {column + 1}")
     if samples_in == "columns":
         for row in {at for at in other_rows if labels[at] in only_excluded}:
-            if _could_be_abundances(map(grid.row(row).__getitem__, columns.data)):
+            cells = grid.row(row)
+            if _could_be_abundances(cells[column] for column in columns.data):
                 other_rows.remove(row)
         other_rows |= {row for row in _text_rows(grid, columns.data) if labels[row] not in known_down}
     return _Axis(labels, other_rows, grid.row, lambda row: f"line {grid.lines[row]}"), columns

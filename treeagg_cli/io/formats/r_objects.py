@@ -273,7 +273,7 @@ def _summarized_experiment(name: str, kind: str, value: RValue) -> StudyParts:
     assays = next(filter(None, (each.attribute("listData").items() for each in lists)), [])
     # The classes with genomic ranges, TreeSummarizedExperiment among them, keep the rows' names and data in those.
     ranges = value.attribute("rowRanges")
-    may_have_names = (value, ranges.attribute("partitioning"), ranges.attribute("ranges"))
+    names = [each.attribute("NAMES") for each in (value, ranges.attribute("partitioning"), ranges.attribute("ranges"))]
     row_data = (value.attribute("elementMetadata"), ranges.attribute("elementMetadata"))
     return StudyParts(
         name,
@@ -283,6 +283,6 @@ def _summarized_experiment(name: str, kind: str, value: RValue) -> StudyParts:
         metadata=value.attribute("colData"),
         taxonomy=next((each for each in row_data if frame_columns(each)), NULL),
         trees={key: tree for key, tree in value.attribute("rowTree").items() if tree},
-        feature_names=next((names for each in may_have_names if (names := each.attribute("NAMES"))), NULL),
+        feature_names=next(filter(None, names), NULL),
         tree_links=value.attribute("rowLinks"),
     )

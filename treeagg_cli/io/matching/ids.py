@@ -6,7 +6,7 @@ tools apply, but only where exactly one id on each side has that spelling.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -224,10 +224,10 @@ def require_unique(ids: Iterable[str], name: str, noun: str, place: Callable[[in
             )
 
 
-def warn_of_two_spellings(keyed: Iterable[tuple[Hashable, str]], name: str, nouns: str, remarks: Remarks) -> None:
-    """Warn of the first two names that differ although they have the same key. `keyed` has (key, name) pairs."""
-    first: dict[Hashable, str] = {}
-    for key, spelling in keyed:
+def warn_of_two_spellings(ids: Sequence[str], keys: Sequence[object], name: str, nouns: str, remarks: Remarks) -> None:
+    """Warn of the first two ids that differ, although their `keys` are the same."""
+    first: dict[object, str] = {}
+    for spelling, key in zip(ids, keys, strict=True):
         if (other := first.setdefault(key, spelling)) != spelling:
             remarks.warnings.append(
                 f"In {name}, {other!r} and {spelling!r} are two {nouns}. If they are one, spell them alike."

@@ -216,9 +216,9 @@ def _tree_of_taxa(
             f"({list_some(sorted(strays), 3)}). See --unmatched."
         )
     tree = tree_from_lineages(leaves, paths)
-    taxa = ((tree.parent[node], tree.names[node]) for node in np.flatnonzero(~tree.is_leaf).tolist())
-    keyed = (((parent, level_key(taxon.replace("_", " "))), taxon) for parent, taxon in taxa)
-    warn_of_two_spellings(keyed, name, "taxa", remarks)
+    clades = np.flatnonzero(~tree.is_leaf).tolist()
+    keys = [(tree.parent[node], level_key(tree.names[node].replace("_", " "))) for node in clades]
+    warn_of_two_spellings([tree.names[node] for node in clades], keys, name, "taxa", remarks)
     return tree
 
 
