@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -62,12 +62,6 @@ class SplitScore:
     baseline_score: float | None = None
 
 
-class _Predicted(NamedTuple):
-    row: SplitScore
-    predictor: Floats | None = None
-    """The linear predictor for the test part, or None if the method failed."""
-
-
 def split_task(plan: Experiment, split: str) -> list[dict[str, Any]]:
     """Score a split as a task of a journal, where the splits are named `1`, `2` and so on."""
     return [asdict(score) for score in evaluate_split(plan, int(split) - 1)]
@@ -102,26 +96,27 @@ def evaluate_split(plan: Experiment, index: int) -> list[SplitScore]:
     common = SplitScore(index, "", len(dataset.y), len(test.y), len(dataset.features), warnings=warnings)
 
     truth, known = plan.truth and plan.truth.of(dataset.features), dict[str, Tuned]()
-    predicted = {"baseline": _Predicted(replace(common, method="baseline", size=0), baseline_predictor(dataset, test))}
+    rows = {"baseline": replace(common, method="baseline", size=0)}
+    predictors = {"baseline": baseline_predictor(dataset, test)}
     for method, settings in plan.methods.items():
-        if method not in predicted:
+        if method != "baseline":
             training = Training(dataset, hierarchy, replace(settings, seed=seed, folds=n_folds), truth)
             try:
-                predicted[method] = _predict(replace(common, method=method), training, test, known)
+                rows[method], predictors[method] = _predict(replace(common, method=method), training, test, known)
             except (TreeaggError, np.linalg.LinAlgError) as error:
-                predicted[method] = _Predicted(replace(common, method=method, error=str(error)))
-    rows = _scored(predicted, dataset, test)
-    return [rows[method] for method in plan.methods]
+                rows[method] = replace(common, method=method, error=str(error))
+    _add_scores(rows, predictors, dataset, test)
+    return [replace(rows[method], baseline_loss=rows["baseline"].loss) for method in plan.methods]
 
 
-def _predict(row: SplitScore, training: Training, test: Dataset, known: dict[str, Tuned]) -> _Predicted:
+def _predict(row: SplitScore, training: Training, test: Dataset, known: dict[str, Tuned]) -> tuple[SplitScore, Floats]:
     """Fit one method and predict the test part. Cross-validation chooses lambda and, with `auto`, the transform."""
     dataset, settings = training.dataset, training.settings
     if is_fit(row.method):
         tuning, _ = select(dataset, training.hierarchy, settings, known=known)
         model = build_model(dataset, training.hierarchy, tuning)
         row = _with_estimate(replace(_with_tuning(row, tuning), model=model.name), estimate_of(model), training)
-        return _Predicted(row, model.linear_predictor(test.counts, test.covariate_values))
+        return row, model.linear_predictor(test.counts, test.covariate_values)
 
     transforms = learn_transforms(dataset, settings)
     if row.method == "oracle-ls":
@@ -134,7 +129,7 @@ def _predict(row: SplitScore, training: Training, test: Dataset, known: dict[str
     else:
         rival = least_loss(tune(candidate(row.method, training, transform), dataset) for transform in transforms)
         row, fit = _with_tuning(row, rival), rival.candidate.read(rival.solution)
-    return _Predicted(_with_estimate(row, fit.estimate, training), fit.linear_predictor(test))
+    return _with_estimate(row, fit.estimate, training), fit.linear_predictor(test)
 
 
 def _with_tuning(row: SplitScore, tuning: Tuning[Any]) -> SplitScore:
@@ -147,35 +142,28 @@ def _with_estimate(row: SplitScore, estimate: Estimate, training: Training) -> S
     return replace(row, size=estimate.size, transform=estimate.transform.name, **found)
 
 
-def _scored(predicted: dict[str, _Predicted], training: Dataset, test: Dataset) -> dict[str, SplitScore]:
-    """Add each method's loss and score on the test part.
+def _add_scores(rows: dict[str, SplitScore], predictors: dict[str, Floats], training: Dataset, test: Dataset) -> None:
+    """Add the loss and the score on the test part to the row of each method that has a linear predictor.
 
     A left-out study first gets its own level, as in the folds of `fit`, so its R2 is against its own mean.
     """
-    outcome, is_study, rows, losses = test.outcome, test.studies is not None, {}, {}
-    for method, (row, raw) in predicted.items():
-        rows[method] = row
-        if raw is None:
-            continue
-        if (raw_loss := _finite(float(outcome.sample_losses(test.y, raw).mean()))) is None:
-            rows[method] = replace(row, error="Its predictions are not finite numbers.")
+    outcome, is_study, losses = test.outcome, test.studies is not None, {}
+    for method, raw in predictors.items():
+        raw_loss = float(outcome.sample_losses(test.y, raw).mean())
+        if not math.isfinite(raw_loss):
+            rows[method] = replace(rows[method], error="Its predictions are not finite numbers.")
             continue
         predictor = relevelled(test, raw[None], np.zeros((1, len(test.y)), dtype=np.int64))[0]
         losses[method] = outcome.sample_losses(test.y, predictor)
         score, weight = outcome.weighted_score(test.y, predictor, test.y if is_study else training.y)
-        row = replace(row, loss=float(losses[method].mean()), score=_finite(score), weight=weight)
+        row = replace(rows[method], loss=float(losses[method].mean()), score=_finite(score), weight=weight)
         rows[method] = replace(row, raw_loss=raw_loss) if is_study else row
 
-    references: list[str] = [
-        name for name in ("treeagg", "baseline") if name in losses and is_study and subject_numbers(test).any()
-    ]
-    for method, row in rows.items():
-        gains = {name: gain_over(test, losses[name], losses[method]) for name in references if method in losses}
+    references = ("treeagg", "baseline") if is_study and subject_numbers(test).any() else ()
+    for method in losses:
+        gains = {name: gain_over(test, losses[name], losses[method]) for name in references if name in losses}
         errors = {name: [gain.standard_error, gain.df] for name, gain in gains.items()}
-        rows[method] = replace(row, baseline_loss=rows["baseline"].loss, paired_errors=errors)
-        if method in losses:
-            rows[method] = replace(rows[method], baseline_score=rows["baseline"].score)
-    return rows
+        rows[method] = replace(rows[method], baseline_score=rows["baseline"].score, paired_errors=errors)
 
 
 def _finite(value: float) -> float | None:
