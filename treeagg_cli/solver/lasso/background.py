@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from treeagg_cli.arrays import Floats
-from treeagg_cli.solver.lasso.components import Components, spectrum
+from treeagg_cli.solver.lasso.components import Components, combine, spectrum
 from treeagg_cli.solver.lasso.shared_columns import SharedColumns
 
 _MOST_COMPONENTS_AT_ONCE = 1_000
@@ -38,7 +38,9 @@ class BackgroundSpace:
     def sample_weights(self, g: Floats) -> Floats:
         """(n, K) The weights w for which `b = Z'w`."""
         scores, variances = self.components
-        return scores.T @ (g / variances[:, None]) if self.is_complete else self._basis.T @ (self._mixture @ g)
+        if self.is_complete:
+            return combine(scores, g / variances[:, None])
+        return combine(self._basis, self._mixture @ g)
 
     def grow(self, residual: Floats, hessian_times: Callable[[Floats], Floats]) -> None:
         """Add the directions that conjugate gradients would explore from this residual, (n, K). Any g is then void."""

@@ -1,4 +1,4 @@
-"""Principal components, in which a ridge penalty is easy to solve.
+"""Principal components, in which a ridge penalty is easy to solve, and products with them or other dense columns.
 
 If `Z = U S V'`, the optimal b is `V g` for some g, and then `Z b = U S g` and `|b| = |g|`.
 """
@@ -14,6 +14,8 @@ _BLOCK_CELLS = 4_000_000
 """Dense temporaries have at most this many cells, which is 32 MB."""
 _LARGEST_PARALLEL_ORDER = 2_000
 """Larger matrices go to SciPy, which works in place and one thread at a time, so memory does not grow with --jobs."""
+_SMALL_PRODUCT = 900_000
+"""Below a million multiply-adds, OpenBLAS does not copy the factors. With a few classes, that saves up to 2/3."""
 _SPARSE_ROW_SHARE = 0.03
 """Near this share of non-zero cells, sparse and dense products take as long. See benchmarks/solver_ways.md."""
 
@@ -71,3 +73,26 @@ def inner_products(rows: Sparse) -> Floats:
         block = rows[common[first : first + stride]].toarray()
         products += block.T @ block
     return products
+
+
+def combine(columns: Floats, coefficients: Floats) -> Floats:
+    """`columns' coefficients`, from (k, n) and (k, K) to (n, K). It is stored by class, for fast sums over classes."""
+    stride, coefficients = _rows_at_once(columns, coefficients.shape[1]), np.asfortranarray(coefficients, columns.dtype)
+    total = coefficients[:stride].T @ columns[:stride]
+    for first in range(stride, len(columns), stride):
+        total += coefficients[first : first + stride].T @ columns[first : first + stride]
+    return np.asarray(total).T
+
+
+def correlate(columns: Floats, vectors: Floats) -> Floats:
+    """`columns vectors`, from (k, n) and (n, K) to (k, K)."""
+    stride, vectors = _rows_at_once(columns, vectors.shape[1]), np.asfortranarray(vectors, columns.dtype)
+    if stride >= len(columns):
+        return columns @ vectors
+    return np.concatenate([columns[first : first + stride] @ vectors for first in range(0, len(columns), stride)])
+
+
+def _rows_at_once(columns: Floats, n_vectors: int) -> int:
+    """How many rows make a small product. One vector gains nothing from that, and nor do blocks of very few rows."""
+    fitting = _SMALL_PRODUCT // max(columns.shape[1] * n_vectors, 1)
+    return fitting if n_vectors > 1 and fitting >= 32 else max(len(columns), 1)

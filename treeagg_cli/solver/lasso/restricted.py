@@ -17,7 +17,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats, Ints
 from treeagg_cli.solver.lasso.approximate_hessian import LEAST_CURVATURE, ApproximateHessian, best_ridge, is_uneven
-from treeagg_cli.solver.lasso.components import Components
+from treeagg_cli.solver.lasso.components import Components, combine, correlate
 from treeagg_cli.solver.lasso.quadratic_lasso import Support, SupportInverse, row_norms, shorter_steps, solve_quadratic
 from treeagg_cli.solver.lasso.shared_columns import SharedColumns
 from treeagg_cli.solver.losses.loss import Loss
@@ -28,8 +28,6 @@ _NEWTON_ACCURACY = 0.01
 _ROUGH_ACCURACY = 0.001
 """A model with an approximate Hessian is not worth solving more accurately than this."""
 _N_PROBES = 8
-_SMALL_PRODUCT = 900_000
-"""Below a million multiply-adds, OpenBLAS does not copy the factors. With a few classes, that saves up to 2/3."""
 
 
 class WorkingColumns:
@@ -57,7 +55,7 @@ class WorkingColumns:
         new -= (new @ self._orthonormal.T) @ self._orthonormal
         old = len(self.columns)
         self.members, self.columns = np.concatenate([self.members, members]), np.concatenate([self.columns, new])
-        self.cross = np.concatenate([self.cross, self.components.scores @ new.T], axis=1)
+        self.cross = np.concatenate([self.cross, correlate(self.components.scores, new.T)], axis=1)
         if self._with_gram:
             gram = np.empty((len(self.columns), len(self.columns)))
             gram[:old, :old], gram[old:] = self.gram, new @ self.columns.T
@@ -107,17 +105,17 @@ class Restricted:
         self._inverse: SupportInverse | None = None
 
     def at(self, coefficients: Floats, background: Floats) -> Point:
-        predictor = _combine(self._working.columns, coefficients)
+        predictor = combine(self._working.columns, coefficients)
         penalty = self.thresholds @ row_norms(coefficients)
         if length := _norm(background):
-            predictor += _combine(self._scores, background)
+            predictor += combine(self._scores, background)
             penalty += self.background_threshold * length
         predictor = predictor.reshape(self._loss.shape)
         return Point(coefficients, background, predictor, self._loss.value(predictor) + float(penalty))
 
     def descent(self, predictor: Floats) -> Descent:
         residual = self._loss.residual(predictor).reshape(len(predictor), -1)
-        return Descent(residual, _correlate(self._working.columns, residual), _correlate(self._scores, residual))
+        return Descent(residual, correlate(self._working.columns, residual), correlate(self._scores, residual))
 
     def improve(self, point: Point, descent: Descent, gap: float, tolerance: float) -> Point:
         """A better point, given the relative `gap` at this one. The steps are no more exact than `tolerance` needs."""
@@ -224,12 +222,12 @@ class Restricted:
 
         def hessian_times(step: Floats) -> Floats:
             a, g = step[:size], step[size:]
-            moved = _combine(columns, a) + _combine(scores, g) if rank else _combine(columns, a)
+            moved = combine(columns, a) + combine(scores, g) if rank else combine(columns, a)
             curved = loss_hessian_times(moved.reshape(self._loss.shape)[..., None]).reshape(len(moved), -1)
-            in_a = _correlate(columns, curved) + support.penalty_hessian_times(a)
+            in_a = correlate(columns, curved) + support.penalty_hessian_times(a)
             if not rank:
                 return in_a
-            in_g = _correlate(scores, curved) + self.background_threshold / length * (
+            in_g = correlate(scores, curved) + self.background_threshold / length * (
                 g - np.vdot(direction, g) * direction
             )
             return np.concatenate([in_a, in_g])
@@ -289,27 +287,6 @@ def _conjugate_gradients(
             break
         direction = preconditioned + size / last_size * direction
     return solution
-
-
-def _combine(columns: Floats, coefficients: Floats) -> Floats:
-    """`columns' coefficients`, from (k, n) and (k, K) to (n, K). It is stored by class, for fast sums over classes."""
-    stride, coefficients = _rows_at_once(columns, coefficients.shape[1]), np.asfortranarray(coefficients, columns.dtype)
-    total = coefficients[:stride].T @ columns[:stride]
-    for first in range(stride, len(columns), stride):
-        total += coefficients[first : first + stride].T @ columns[first : first + stride]
-    return np.asarray(total).T
-
-
-def _correlate(columns: Floats, vectors: Floats) -> Floats:
-    """`columns vectors`, from (k, n) and (n, K) to (k, K)."""
-    stride, vectors = _rows_at_once(columns, vectors.shape[1]), np.asfortranarray(vectors, columns.dtype)
-    if stride >= len(columns):
-        return columns @ vectors
-    return np.concatenate([columns[first : first + stride] @ vectors for first in range(0, len(columns), stride)])
-
-
-def _rows_at_once(columns: Floats, n_classes: int) -> int:
-    return max(len(columns) if n_classes == 1 else _SMALL_PRODUCT // (columns.shape[1] * n_classes), 32)
 
 
 def _n_non_zero(point: Point) -> int:
