@@ -26,7 +26,7 @@ from treeagg_cli.fit.tuning import tune
 from treeagg_cli.parallel import one_blas_thread
 from treeagg_cli.settings import Settings
 from treeagg_cli.solver.losses.logistic import Logistic
-from treeagg_cli.solver.structure import Regression
+from treeagg_cli.solver.structure import Regression, Solution
 
 SAME_OBJECTIVE = Settings.tol
 """A rival gets its loosest tolerance at which no objective on the path is more than this share above the optimum."""
@@ -63,6 +63,11 @@ def tuned(task: str, model: str) -> tuple[Tuned, Dataset]:
     if not tuning.converged:
         raise RuntimeError("a fit missed the tolerance")
     return tuning, dataset
+
+
+def cross_validate_and_fit(tuning: Tuned, dataset: Dataset) -> list[Solution]:
+    """The work that the rivals do: the path in every fold, and on all the samples."""
+    return tune(tuning.candidate, dataset).solutions
 
 
 def glmnet_seconds(arrays: dict[str, Floats | Ints], family: str, most: float) -> list[float]:
@@ -124,7 +129,7 @@ def rivals(tasks: pd.Series) -> None:
     )
     for task, family in tasks[tasks.isin(["gaussian", "binomial"])].items():
         tuning, dataset = tuned(task, "signature")
-        seconds = best_seconds(partial(tune, tuning.candidate, dataset), budget=0.5)
+        seconds = best_seconds(partial(cross_validate_and_fit, tuning, dataset), budget=0.5)
         regression = tuning.candidate.regression
         arrays = {
             "x": regression.x.toarray() / regression.penalty.weight,
