@@ -1,6 +1,9 @@
 """Signature, community and auto through the command line, against the formulas written out with dense arrays."""
 
 import json
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import cvxpy as cp
@@ -10,11 +13,12 @@ import pytest
 from tests.support import clades, make_dataset, numbers, random_dataset, random_tree, read_tsv
 from treeagg_cli.errors import UsageError
 from treeagg_cli.export.model_file import model_text, read_model
-from treeagg_cli.fit.contest import select, why_not_compared
+from treeagg_cli.fit.contest import as_alternative, select, why_not_compared
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.fit.preparation import prepare
 from treeagg_cli.fit.stability import with_stability
 from treeagg_cli.fit.training import TrainedPath
+from treeagg_cli.fit.verdict import held_out_baseline
 from treeagg_cli.settings import Settings
 from treeagg_cli.transforms import LogShare
 from treeagg_cli.tree.tree import Tree
@@ -154,6 +158,27 @@ def test_a_candidate_is_fitted_to_all_samples_only_as_far_as_it_is_read():
         assert solve.call_count == on_demand.chosen + 1 < len(on_demand.loss)
         assert [each.objective for each in on_demand.solutions] == [each.objective for each in in_advance.solutions]
         assert solve.call_count == len(on_demand.loss)
+
+
+def test_two_threads_can_fit_their_candidates_to_all_samples_at_once(monkeypatch):
+    """Before Python 3.12, a `cached_property` has one lock for all instances, and would make them take turns."""
+    settings = Settings(model="signature", n_lambda=4)
+    prepared = prepare(planted(8)[0], settings)
+    tunings = [select(*prepared, settings)[0] for _ in range(2)]
+    both_solving = threading.Barrier(2, timeout=10)
+    monkeypatch.setattr(TrainedPath, "solve", lambda *_: both_solving.wait())
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(lambda tuning: len(tuning.solutions), tunings)) == [4, 4]
+
+
+def test_a_loser_frees_its_solver_once_it_is_summarised_and_can_still_be_read_on():
+    settings = Settings(model="community")
+    dataset, hierarchy = prepare(planted(8)[0], settings)
+    winner, loser = (select(dataset, hierarchy, settings)[0] for _ in range(2))
+    solver = weakref.ref(loser.whole._path._path)
+    as_alternative(dataset, loser, winner, held_out_baseline(dataset, winner.folds))
+    assert solver() is None
+    assert [each.objective for each in loser.solutions] == [each.objective for each in winner.solutions]
 
 
 def test_the_comparison_is_skipped_where_it_would_double_the_time():

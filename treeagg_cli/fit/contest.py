@@ -91,12 +91,13 @@ def tune_other_models(
 
 def as_alternative(dataset: Dataset, tuning: Tuned, winner: Tuned, baseline: Floats) -> Alternative:
     """Summarise a tuning, beside the winner and the baseline's out-of-fold predictors."""
-    validation = validate(dataset, tuning, baseline)
+    validation, solution = validate(dataset, tuning, baseline), tuning.solution
+    tuning.whole.release()  # Otherwise the solvers of all the losers would be in memory at once.
     return Alternative(
         tuning.candidate.settings.model,
         tuning.candidate.transform.name,
         validation.loss,
-        len(tuning.candidate.read(tuning.solution).nodes),
+        len(tuning.candidate.read(solution).nodes),
         validation.score,
         gain_over(dataset, winner.sample_losses, tuning.sample_losses),
         validation.beats_baseline,

@@ -5,7 +5,7 @@ All folds move down the grid of lambdas together, so that they can stop once the
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -92,7 +92,8 @@ class WholePath:
     """The path on all the samples. It is solved only as far as it is asked for, since most candidates lose."""
 
     def __init__(self, candidate: Candidate[Fit], outcome: Outcome):
-        self._path = candidate.path_on(None, outcome)
+        self._start = partial(candidate.path_on, None, outcome)
+        self._path: TrainedPath | None = self._start()
         self.lambda_max = self._path.lambda_max
         self.grid = lambda_grid(self.lambda_max, candidate.settings)
         self._solutions: list[Solution] = []
@@ -100,11 +101,15 @@ class WholePath:
     def first(self, count: int) -> list[Solution]:
         """The solutions at this many lambdas of the grid."""
         with one_blas_thread():
-            self._solutions += map(self._path.solve, self.grid[len(self._solutions) : count])
+            while len(self._solutions) < count:
+                if self._path is None:
+                    self._path, self._solutions = self._start(), []
+                self._solutions.append(self._path.solve(self.grid[len(self._solutions)]))
         return self._solutions[:count]
 
     def release(self) -> None:
-        self._path.release()
+        """Free the solver, and keep its solutions. Asking for further ones starts the path again."""
+        self._path = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +132,7 @@ class Tuning(Generic[Fit]):
     sample_losses: Floats
     """(n,) Each sample's held-out loss at the chosen lambda, averaged over repeats."""
 
-    @cached_property
+    @property
     def solutions(self) -> list[Solution]:
         """(L,) The fits to all the samples."""
         solutions = self.whole.first(len(self.loss))
