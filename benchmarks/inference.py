@@ -28,7 +28,6 @@ from treeagg_cli.families.binomial import Binomial
 from treeagg_cli.families.cox import Cox
 from treeagg_cli.families.gaussian import Gaussian
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.infer.choices import InferenceSettings
 from treeagg_cli.infer.division import Division
@@ -86,7 +85,7 @@ def simulate(
         share = proportions(study.counts)[:, planted.start : planted.stop].sum(axis=1)
         share = LogShare.learn(study.counts).curve(share) if on_logs else share
         predictor = signal * (share - share.mean()) / share.std()
-    subjects = subject_numbers(study)
+    subjects = study.subject_numbers
     if family == "binomial":
         # A diagnosis belongs to the subject, so all of a subject's samples share one draw.
         y = (random.logistic(size=n)[subjects] < predictor).astype(float)
@@ -250,7 +249,7 @@ def subjects(load: Callable[..., Dataset], n_runs: int) -> Iterator[Sequence[obj
     mars = repeated_samples(load)
     for family in FAMILIES:
         for count in (24, 75):
-            study, method = mars.take_samples(subject_numbers(mars) < count), {"split": honestly(InferenceSettings())}
+            study, method = mars.take_samples(mars.subject_numbers < count), {"split": honestly(InferenceSettings())}
             runs = (repeat(study, family, signal, method, n_runs, "mars")["split"] for signal in (0.0, SIGNAL[family]))
             yield family, len(set(study.subjects or ())), *measures(*runs)
 

@@ -15,7 +15,6 @@ from scipy import sparse
 
 from treeagg_cli.dataset import Covariate, Dataset
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.training import baseline_predictor
 from treeagg_cli.settings import Settings
 from treeagg_cli.simulate.microbiome import Extras, simulate_compositional
@@ -84,7 +83,7 @@ def four_studies(outcome: str, n: int, run: int) -> tuple[Dataset, Dataset]:
 
 def true_score(fresh: Dataset, predictor: np.ndarray) -> float:
     # A model with one group predicts a constant, up to rounding errors.
-    return fresh.outcome.score_within(fresh.y, predictor.round(9), study_numbers(fresh))
+    return fresh.outcome.score_within(fresh.y, predictor.round(9), fresh.study_numbers)
 
 
 def one_run(design: Design, outcome: str, n: int, run: int) -> list[Row]:

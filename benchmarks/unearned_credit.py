@@ -18,7 +18,6 @@ from treeagg_cli.evaluate.scoring import evaluate_split
 from treeagg_cli.families.binomial import Binomial, area_under_roc
 from treeagg_cli.fit.cautions import share_notes, share_warning
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.shares import carriers, enriched_in
 from treeagg_cli.predict.scores import Scored, score
 from treeagg_cli.settings import Settings
@@ -162,7 +161,7 @@ def tuning() -> None:
     """`fit --study` chooses lambda on the studies that it scores, and `evaluate --study` on the others."""
     dataset, settings = load_task("crc_multicohort", study="study"), Settings()
     result, plan = fit(dataset, settings), plan_experiment(dataset, settings, ("treeagg",))
-    numbers, rows = study_numbers(result.dataset), []
+    numbers, rows = result.dataset.study_numbers, []
     for index, study in enumerate(plan.studies):
         own = numbers == index
         in_fit = area_under_roc(result.dataset.y[own], result.validation.out_of_fold[own])

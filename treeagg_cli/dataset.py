@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints, Sparse, positions
+from treeagg_cli.arrays import Bools, Floats, Ints, Sparse, label_numbers, positions
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.text.column import Column
 from treeagg_cli.tree.lineage import Lineage
@@ -213,6 +213,25 @@ class Dataset(Predictors):
     confounding: Confounding = field(default_factory=Confounding)
     rarefaction: Rarefaction | None = None
     """Set once the counts have been thinned, so that they are never thinned twice."""
+
+    @property
+    def subject_numbers(self) -> Ints:
+        """(n,) Each sample's subject, numbered from 0. Without `--group-by`, each sample is its own subject."""
+        return np.arange(len(self.samples)) if self.subjects is None else label_numbers(self.subjects)
+
+    @property
+    def n_subjects(self) -> int:
+        return len(self.samples if self.subjects is None else set(self.subjects))
+
+    @property
+    def subjects_noun(self) -> str:
+        """What a message calls the things that `n_subjects` counts."""
+        return "samples" if self.subjects is None else "subjects"
+
+    @property
+    def study_numbers(self) -> Ints:
+        """(n,) Each sample's study, numbered from 0. Without `--study`, all samples belong to study 0."""
+        return np.zeros(len(self.samples), dtype=np.int64) if self.studies is None else label_numbers(self.studies)
 
     @property
     def baseline_columns(self) -> Floats:

@@ -67,7 +67,7 @@ class Unexplained:
             residual = ranked(dataset.y)
         else:
             residual = loss.residual(fit_unpenalised(span_of(dataset.baseline_columns).orthonormal, loss))
-        studies = np.array(dataset.studies or [""] * len(residual))
+        studies = dataset.study_numbers
         basis = span_of(np.column_stack([dataset.baseline_columns, studies[:, None] == np.unique(studies)])).orthonormal
         residual = residual.reshape(len(residual), -1)
         residual = residual - basis.T @ (basis @ residual)

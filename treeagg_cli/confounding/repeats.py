@@ -70,7 +70,7 @@ def repeats_in(dataset: Dataset, relatives: Relatives, rows: Ints) -> Confoundin
     kept_together = [labels for labels in (dataset.subjects, dataset.fold_labels) if labels]
     expected_sets = [dataset.outcome.strata(dataset.y)]
     if dataset.studies is not None:
-        expected_sets.append(label_numbers(dataset.studies))
+        expected_sets.append(dataset.study_numbers)
     return find_repeats(relatives, rows, dataset.samples, kept_together, expected_sets)
 
 

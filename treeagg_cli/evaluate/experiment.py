@@ -95,7 +95,7 @@ class Experiment:
             covariates=tuple(each.column for each in dataset.covariates if each.column != dataset.study_column),
             n_samples=len(dataset.samples),
             n_features=len(dataset.features),
-            n_subjects=None if dataset.subjects is None else len(set(dataset.subjects)),
+            n_subjects=None if dataset.subjects is None else dataset.n_subjects,
             total_abundance=float(dataset.counts.sum()),
             methods=tuple(self.methods),
             n_splits=self.n_splits,
@@ -150,7 +150,7 @@ def plan_experiment(
 
 def possible_folds(dataset: Dataset, settings: Settings) -> int:
     """The number of folds: `--folds`, or one for each subject if there are fewer subjects."""
-    return min(settings.folds, max(len(set(dataset.subjects)), 2)) if dataset.subjects else settings.folds
+    return min(settings.folds, max(dataset.n_subjects, 2)) if dataset.subjects else settings.folds
 
 
 def _split_notes(dataset: Dataset, settings: Settings) -> list[str]:
@@ -162,10 +162,10 @@ def _split_notes(dataset: Dataset, settings: Settings) -> list[str]:
             "Each study is left out in turn. Its own level cannot be known from the others, so it is fitted to its"
             " samples, for every method and the baseline: all are judged on differences within that study."
         )
-    if not dataset.studies and dataset.subjects and (n_subjects := len(set(dataset.subjects))) <= _FEW_SUBJECTS:
+    if not dataset.studies and dataset.subjects and dataset.n_subjects <= _FEW_SUBJECTS:
         notes.append(
-            f"--group-by has only {n_subjects} values, so the splits repeat each other. For cohorts or sites, --study"
-            " leaves out each once, and names it."
+            f"--group-by has only {dataset.n_subjects} values, so the splits repeat each other. For cohorts or sites,"
+            " --study leaves out each once, and names it."
         )
     if dataset.fold_labels is not None:
         random = "" if dataset.studies else " Test parts are random; --study leaves out whole cohorts."

@@ -9,7 +9,7 @@ from treeagg_cli.arrays import Bools
 from treeagg_cli.dataset import Dataset, Provenance, term_columns
 from treeagg_cli.errors import DataError
 from treeagg_cli.evaluate.experiment import Experiment
-from treeagg_cli.fit.folds import Splitter, subject_numbers
+from treeagg_cli.fit.folds import Splitter
 from treeagg_cli.fit.training import with_known_levels
 
 
@@ -20,7 +20,7 @@ def split_dataset(plan: Experiment, index: int) -> tuple[Dataset, Dataset, int]:
     if not plan.studies:
         held_out = Splitter(dataset).hold_out(plan.test_fraction, random)
         return dataset.take_samples(~held_out), dataset.take_samples(held_out), int(random.integers(2**31))
-    held_out, subjects = np.array(dataset.studies, dtype=object) == plan.studies[index], subject_numbers(dataset)
+    held_out, subjects = np.array(dataset.studies, dtype=object) == plan.studies[index], dataset.subject_numbers
     is_related = np.isin(subjects, subjects[held_out])
     training = dataset.take_samples(~is_related)
     if is_related.all():

@@ -16,7 +16,6 @@ from treeagg_cli.evaluate.parts import on_features, on_known_levels, split_datas
 from treeagg_cli.evaluate.recovery import Estimate, estimate_of, recovery
 from treeagg_cli.fit.contest import Tuned, select
 from treeagg_cli.fit.fitting import build_model
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.held_out import gain_over, relevelled
 from treeagg_cli.fit.preparation import learn_transforms, prepare
 from treeagg_cli.fit.training import baseline_predictor
@@ -159,7 +158,7 @@ def _add_scores(rows: dict[str, SplitScore], predictors: dict[str, Floats], trai
         row = replace(rows[method], loss=float(losses[method].mean()), score=_finite(score), weight=weight)
         rows[method] = replace(row, raw_loss=raw_loss) if is_study else row
 
-    references = ("treeagg", "baseline") if is_study and subject_numbers(test).any() else ()
+    references = ("treeagg", "baseline") if is_study and test.n_subjects > 1 else ()
     for method in losses:
         gains = {name: gain_over(test, losses[name], losses[method]) for name in references if name in losses}
         errors = {name: [gain.standard_error, gain.df] for name, gain in gains.items()}

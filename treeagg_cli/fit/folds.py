@@ -16,26 +16,11 @@ FEWEST_STUDIES = 3
 """With one study left out, two must remain to tell a clade's effect from a study's."""
 
 
-def subject_numbers(dataset: Dataset) -> Ints:
-    """(n,) Each sample's subject, numbered from 0. Without `--group-by`, each sample is its own subject."""
-    if dataset.subjects is None:
-        return np.arange(len(dataset.samples))
-    return label_numbers(dataset.subjects)
-
-
-def study_numbers(dataset: Dataset) -> Ints:
-    """(n,) Each sample's study, numbered from 0. Without `--study`, all samples belong to study 0."""
-    if dataset.studies is None:
-        return np.zeros(len(dataset.samples), dtype=np.int64)
-    return label_numbers(dataset.studies)
-
-
 def leaves_out_studies(dataset: Dataset) -> bool:
     """Whether the folds consist of whole studies. That needs enough studies, and no subject who is in two of them."""
     if dataset.studies is None or len(set(dataset.studies)) < FEWEST_STUDIES:
         return False
-    subjects = subject_numbers(dataset).tolist()
-    return len(set(zip(subjects, dataset.studies, strict=True))) == len(set(subjects))
+    return len(set(zip(dataset.subject_numbers.tolist(), dataset.studies, strict=True))) == dataset.n_subjects
 
 
 def each_study_is_a_fold(dataset: Dataset, settings: Settings) -> bool:
@@ -52,7 +37,7 @@ def assign_folds(dataset: Dataset, settings: Settings) -> Ints:
     if dataset.fold_labels is not None:
         folds = _users_folds(dataset.fold_labels, dataset.subjects, settings)
     elif each_study_is_a_fold(dataset, settings):
-        folds = study_numbers(dataset)[None, :]
+        folds = dataset.study_numbers[None, :]
     else:
         if leaves_out_studies(dataset):
             splitter = Splitter(replace(dataset, subjects=dataset.studies))
@@ -73,7 +58,7 @@ class Splitter:
     """Draws random divisions of one data set."""
 
     def __init__(self, dataset: Dataset):
-        self.subjects, self.strata = subject_numbers(dataset), dataset.outcome.strata(dataset.y)
+        self.subjects, self.strata = dataset.subject_numbers, dataset.outcome.strata(dataset.y)
         self._counts = np.zeros((self.subjects.max() + 1, self.strata.max() + 1))
         """(subjects, strata) How many samples each subject has in each stratum."""
         np.add.at(self._counts, (self.subjects, self.strata), 1.0)
@@ -113,7 +98,7 @@ class Splitter:
 
 
 def _check_enough(dataset: Dataset, splitter: Splitter, n_folds: int) -> None:
-    counts = {"samples" if dataset.subjects is None else "subjects": int(splitter.subjects.max()) + 1}
+    counts = {dataset.subjects_noun: dataset.n_subjects}
     for stratum, name in dataset.outcome.needed_strata.items():
         counts[f"samples with {name}"] = int((splitter.strata == stratum).sum())
     what = min(counts, key=counts.__getitem__)

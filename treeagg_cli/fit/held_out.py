@@ -8,7 +8,6 @@ from scipy.special import stdtrit
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.dataset import Dataset
-from treeagg_cli.fit.folds import study_numbers, subject_numbers
 from treeagg_cli.solver.unpenalised import minimise
 
 _FALSE_ALARMS = 0.05
@@ -50,7 +49,7 @@ def _error_by_subject(dataset: Dataset, terms: Floats) -> tuple[float, float]:
 
     Subjects with unequal numbers of samples count as fewer: `(sum of sizes)^2 / sum of sizes^2`.
     """
-    subjects = subject_numbers(dataset)
+    subjects = dataset.subject_numbers
     sizes, by_subject = np.bincount(subjects), np.bincount(subjects, terms - terms.mean())
     count = max(len(terms) ** 2 / float(sizes @ sizes), 2.0)
     return float(np.sqrt(by_subject @ by_subject * count / (count - 1))), count - 1
@@ -64,7 +63,7 @@ def relevelled(dataset: Dataset, held_out: Floats, folds: Ints) -> Floats:
     """
     if dataset.studies is None or not dataset.outcome.has_intercept:
         return held_out
-    in_study, loss = np.eye(len(set(dataset.studies)))[study_numbers(dataset)], dataset.outcome.loss(dataset.y)
+    in_study, loss = np.eye(len(set(dataset.studies)))[dataset.study_numbers], dataset.outcome.loss(dataset.y)
     shifted = []
     for predictor, assignment in zip(held_out, folds, strict=True):
         left_out = in_study[:, [np.ptp(assignment[inside > 0]) == 0 for inside in in_study.T]]
@@ -106,4 +105,4 @@ def score_intervals(dataset: Dataset, held_out: Floats, baseline: Floats, folds:
 
 def _to_score(dataset: Dataset, held_out: Floats, folds: Ints) -> tuple[Floats, Floats, Ints, Ints]:
     """The arguments that the family's `held_out_...` methods take."""
-    return dataset.y, relevelled(dataset, held_out, folds), folds, study_numbers(dataset)
+    return dataset.y, relevelled(dataset, held_out, folds), folds, dataset.study_numbers

@@ -11,7 +11,6 @@ from scipy.special import stdtrit
 
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Dataset
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.model import Group, Model
 from treeagg_cli.solver.unpenalised import minimise, span_of
 
@@ -54,8 +53,8 @@ def lone_effect(dataset: Dataset, column: Floats, level: str = "") -> LoneEffect
     predictor, df = design @ coefficients, n - design.shape[1]
     last_row = np.linalg.inv(design.T @ loss.hessian_times(predictor, design) + np.diag(ridges))[-1]
     variance = last_row[-1] * (2 * loss.value(predictor) / df if loss.is_quadratic else 1.0)
-    if 1 < (n_subjects := len(np.unique(subjects := subject_numbers(dataset)))) < n:
-        by_subject = np.bincount(subjects, loss.scores(predictor, design) @ last_row)
+    if 1 < (n_subjects := dataset.n_subjects) < n:
+        by_subject = np.bincount(dataset.subject_numbers, loss.scores(predictor, design) @ last_row)
         variance, df = max(variance, by_subject @ by_subject * n_subjects / (n_subjects - 1)), n_subjects - 1
     half, unit = stdtrit(df, 0.975) * np.sqrt(variance), np.sqrt(n) * span.to_coefficients[-1, -1]
     return LoneEffect(*(float(unit * (coefficients[-1] + shift)) for shift in (0.0, -half, half)))

@@ -13,7 +13,6 @@ from treeagg_cli.arrays import Ints
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
 from treeagg_cli.fit.contest import select
-from treeagg_cli.fit.folds import study_numbers, subject_numbers
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.fit.verdict import held_out_baseline, validate
 from treeagg_cli.parallel import Progress, no_progress, thread_map
@@ -49,9 +48,9 @@ def permutation_test(result: FitResult, n_draws: int, jobs: int = 1, progress: P
 
 def exchanged_rows(dataset: Dataset, random: np.random.Generator) -> Ints:
     """(n,) For each sample, the sample whose outcome it takes in one shuffle."""
-    subjects, y = subject_numbers(dataset), dataset.y.reshape(len(dataset.y), -1)
+    subjects, y = dataset.subject_numbers, dataset.y.reshape(len(dataset.y), -1)
     discrete = [column for column in dataset.covariate_values.T if len(np.unique(column)) <= 2]
-    strata = np.unique(np.column_stack([study_numbers(dataset), *discrete]), axis=0, return_inverse=True)[1].ravel()
+    strata = np.unique(np.column_stack([dataset.study_numbers, *discrete]), axis=0, return_inverse=True)[1].ravel()
     rows_by_stratum: list[dict[int, list[int]]] = [{} for _ in range(subjects.max() + 1)]
     for row in np.argsort(strata, kind="stable").tolist():
         rows_by_stratum[subjects[row]].setdefault(int(strata[row]), []).append(row)

@@ -40,7 +40,7 @@ def preview_fit(study: Study, variables: Variables, settings: Settings) -> Previ
     if dataset.terms:
         facts.append(("Covariates", ", ".join(dataset.terms)))
     if dataset.subjects is not None:
-        facts.append(("Subjects", f"{len(set(dataset.subjects)):,}"))
+        facts.append(("Subjects", f"{dataset.n_subjects:,}"))
     if dataset.studies is not None:
         facts.append(("Studies", list_some(sorted(set(dataset.studies)), 8)))
     return Preview(dataset.counts, dataset.provenance, dataset.confounding, [*facts, _size(dataset.counts)])

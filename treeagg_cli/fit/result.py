@@ -8,7 +8,6 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import counted
 from treeagg_cli.fit.contest import Alternative
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.tuning import Candidate
 from treeagg_cli.fit.verdict import Validation
 from treeagg_cli.model import Model, PathPoint, nodes_of
@@ -101,7 +100,7 @@ class FitResult:
         if self.validation is None:
             return {}
         dataset, validation = self.dataset, self.validation
-        details = dataset.outcome.accuracy_details(dataset.y, validation.within_studies, study_numbers(dataset))
+        details = dataset.outcome.accuracy_details(dataset.y, validation.within_studies, dataset.study_numbers)
         # The released `auc_by_class` pools the folds. Views show `cv_auc_by_class`, which agrees with the score.
         if "auc_by_class" in details:
             details["cv_auc_by_class"] = validation.auc_by_class or details["auc_by_class"]

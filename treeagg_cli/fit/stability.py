@@ -48,10 +48,9 @@ def with_stability(result: FitResult, n_halves: int, jobs: int = 1, progress: Pr
 
 def draw_halves(dataset: Dataset, n_halves: int, seed: int) -> list[Ints]:
     """The rows of each half-sample. Asking for more leaves the first ones as they were."""
+    if (count := dataset.n_subjects) < 4:
+        raise DataError(f"--stability needs at least 4 {dataset.subjects_noun}, and there are {count}. Leave it out.")
     splitter, random = Splitter(dataset), np.random.default_rng([seed, _STREAM])
-    if (n_subjects := splitter.subjects.max() + 1) < 4:
-        unit = "samples" if dataset.subjects is None else "subjects"
-        raise DataError(f"--stability needs at least 4 {unit}, and there are {n_subjects}. Leave it out.")
     halves = list[Ints]()
     while len(halves) < n_halves:
         in_first = splitter.halve(random)
@@ -65,8 +64,7 @@ def _check_half(regression: Regression, rows: Ints, dataset: Dataset) -> None:
     if outcome.is_constant(y) or not set(outcome.needed_strata) <= set(outcome.strata(y).tolist()):
         raise DataError(
             f"--stability: {dataset.outcome.name!r} has one value throughout a half-sample, or lacks one,"
-            f" because too few {'samples' if dataset.subjects is None else 'subjects'} have another."
-            " Leave out --stability."
+            f" because too few {dataset.subjects_noun} have another. Leave out --stability."
         )
     if len(span_of(regression.free[rows]).orthonormal) >= len(rows):
         raise DataError(

@@ -7,7 +7,6 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.dataset import Dataset
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.held_out import (
     NO_INTERVAL,
     Gain,
@@ -132,7 +131,7 @@ def with_intervals(validation: Validation, dataset: Dataset, tuning: Tuning[Any]
         score_interval=score_interval,
         gain_interval=gain_interval,
         relevelled=dataset.outcome.response(scored[0]),
-        auc_by_class=dataset.outcome.held_out_by_class(dataset.y, scored, tuning.folds, study_numbers(dataset)) or None,
+        auc_by_class=dataset.outcome.held_out_by_class(dataset.y, scored, tuning.folds, dataset.study_numbers) or None,
     )
 
 

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from treeagg_cli.arrays import Floats, Ints, label_numbers
+from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.dataset import Dataset, term_columns
 from treeagg_cli.errors import UsageError, as_argument, counted, list_some
 from treeagg_cli.families.outcome import Outcome
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.infer.contrasts import Comparisons, Finding
 from treeagg_cli.infer.inference import GroupTest
 from treeagg_cli.infer.regression import factorise
@@ -54,7 +53,7 @@ def with_advice_on_pairs(dataset: Dataset) -> Dataset:
     """Point to `scan` if the outcome varies within subjects, since `infer` gains nothing from that pairing."""
     if dataset.subjects is None or dataset.outcome.event:
         return dataset
-    subjects = subject_numbers(dataset)
+    subjects = dataset.subject_numbers
     first_rows = np.unique(subjects, return_index=True)[1]
     n_varying = len(np.unique(subjects[dataset.y != dataset.y[first_rows][subjects]]))
     if n_varying < _FEWEST_VARYING_SUBJECTS:
@@ -72,7 +71,7 @@ def with_advice_on_pairs(dataset: Dataset) -> Dataset:
 def _columns_of_levels(dataset: Dataset) -> Iterator[tuple[str, str, Ints]]:
     """The option, the column and each sample's level, for the columns that could hold matched sets."""
     if dataset.studies is not None:
-        yield "--study", str(dataset.study_column), label_numbers(dataset.studies)
+        yield "--study", str(dataset.study_column), dataset.study_numbers
     if dataset.outcome.loss.is_quadratic:
         return
     for covariate, terms in term_columns(dataset.covariates):

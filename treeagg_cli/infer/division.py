@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from treeagg_cli.arrays import Bools, Floats, Ints, label_numbers
+from treeagg_cli.arrays import Bools, Floats, Ints
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError
-from treeagg_cli.fit.folds import subject_numbers
 
 _STREAM = 1
 """Added to the seed, so that these draws are independent of the folds, which use the seed alone."""
@@ -63,11 +62,10 @@ def split_samples(dataset: Dataset, test_fraction: float, seed: int) -> Division
 
     The split is not balanced by the outcome, because that would tell the selection something about the test part.
     """
-    subjects = subject_numbers(dataset)
-    n_subjects = int(subjects.max()) + 1
+    subjects, n_subjects = dataset.subject_numbers, dataset.n_subjects
     n_tested = round(test_fraction * n_subjects)
     if min(n_tested, n_subjects - n_tested) < _FEWEST_IN_A_PART:
-        unit = "samples" if dataset.subjects is None else "subjects"
+        unit = dataset.subjects_noun
         raise DataError(
             f"--test-fraction {test_fraction:g} of {n_subjects:,} {unit} leaves {n_subjects - n_tested:,} to select"
             f" the groups and {n_tested:,} to test them, and each part needs at least {_FEWEST_IN_A_PART}. "
@@ -75,7 +73,7 @@ def split_samples(dataset: Dataset, test_fraction: float, seed: int) -> Division
         )
     ranks = np.random.default_rng([seed, _STREAM]).permutation(n_subjects)
     if dataset.studies is not None:
-        ranks = _interleaved(ranks, label_numbers(dataset.studies)[np.unique(subjects, return_index=True)[1]])
+        ranks = _interleaved(ranks, dataset.study_numbers[np.unique(subjects, return_index=True)[1]])
     tested, to_select, to_test = ranks[subjects] < n_tested, dataset.y.copy(), dataset.y.copy()
     to_select[tested] = to_test[~tested] = np.nan
     return Division(to_select, to_test, np.zeros(len(tested)), "selection samples")

@@ -9,7 +9,6 @@ from treeagg_cli.errors import DataError, UsageError, list_some
 from treeagg_cli.fit.cautions import share_notes, share_warning
 from treeagg_cli.fit.filters import apply_filters
 from treeagg_cli.fit.fitting import fit
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.infer import diagnostics
 from treeagg_cli.infer.choices import InferenceSettings
@@ -104,7 +103,7 @@ def divide(dataset: Dataset, plan: InferenceSettings, seed: int) -> Division:
 def assess(dataset: Dataset, division: Division, selection: FitResult, plan: InferenceSettings) -> Inference:
     """Test the groups of `selection` on the test part of `dataset`, which has the same features."""
     model, outcome, tested = selection.model, dataset.outcome, division.tested
-    y, subjects = division.to_test[tested], subject_numbers(dataset)[tested]
+    y, subjects = division.to_test[tested], dataset.subject_numbers[tested]
     if outcome.is_constant(y):
         can_fission = outcome.fission and dataset.subjects is None
         raise DataError(

@@ -17,7 +17,6 @@ from treeagg_cli.arrays import Floats, Sparse
 from treeagg_cli.confounding.depth import are_reads, log_depths
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, counted, list_some
-from treeagg_cli.fit.folds import subject_numbers
 from treeagg_cli.fit.rarefying import rarefy
 from treeagg_cli.leads.design import Design, choose_design, outcome_changes
 from treeagg_cli.leads.scan_settings import ScanSettings
@@ -43,7 +42,7 @@ def balanced_design(dataset: Dataset, settings: ScanSettings) -> Design:
         thinned = _with_equal_depth(design.dataset, settings)
         _require_same_classes(design.dataset, thinned)
         design = design_for(thinned)
-    subjects = subject_numbers(design.dataset)
+    subjects = design.dataset.subject_numbers
     sizes = np.bincount(subjects)
     if name == "between_subjects" and _goes_with_outcome(design, 1 / sizes[subjects]):
         n_kept = int(sizes.min())
@@ -101,7 +100,7 @@ def _require_same_classes(before: Dataset, after: Dataset) -> None:
 
 
 def _first_of_each_subject(dataset: Dataset, n_kept: int) -> Dataset:
-    subjects = subject_numbers(dataset)
+    subjects = dataset.subject_numbers
     order = np.argsort(subjects, kind="stable")
     places = np.arange(len(order)) - np.searchsorted(subjects[order], subjects[order])
     kept = np.sort(order[places < n_kept])

@@ -23,7 +23,6 @@ from scipy.special import gammaln
 from treeagg_cli.arrays import Bools, Floats, Ints, Sparse
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, UsageError, counted
-from treeagg_cli.fit.folds import study_numbers, subject_numbers
 from treeagg_cli.leads.scan_settings import Comparison
 from treeagg_cli.solver.unpenalised import fit_unpenalised, span_of, visible_span
 
@@ -42,7 +41,7 @@ _EXPLAINED = 1e-4
 def choose_design(dataset: Dataset, comparison: Comparison) -> DesignName:
     """`auto` compares within subjects if those whose outcome changes have at least half of the samples."""
     n = len(dataset.samples)
-    if len(set(dataset.subjects or dataset.samples)) == n:
+    if dataset.n_subjects == n:
         if comparison == "within":
             raise UsageError("--design within needs --group-by COLUMN, and subjects that have several samples.")
         return "independent"
@@ -64,7 +63,7 @@ def choose_design(dataset: Dataset, comparison: Comparison) -> DesignName:
 
 def outcome_changes(dataset: Dataset) -> Bools:
     """(n,) Whether the outcome differs among the samples of each sample's subject."""
-    subjects = subject_numbers(dataset)
+    subjects = dataset.subject_numbers
     first = np.unique(subjects, return_index=True)[1][subjects]
     differs = np.any([values != values[first] for values in dataset.outcome.observed(dataset.y).values()], axis=0)
     return np.asarray(np.bincount(subjects, differs)[subjects] > 0)
@@ -111,7 +110,7 @@ class Design:
     @cached_property
     def covariates(self) -> Floats:
         """(rows, q) An orthonormal basis of the intercept, the covariates, the studies and log depth."""
-        studies = study_numbers(self.dataset)
+        studies = self.dataset.study_numbers
         indicators = studies[:, None] == np.arange(1, studies.max() + 1)
         columns = np.column_stack([self.dataset.baseline_columns, indicators, self.log_depths])
         return span_of(self.rows(columns)).orthonormal.T
@@ -181,7 +180,7 @@ class Design:
 
     @cached_property
     def _subject_of_sample(self) -> Ints:
-        return subject_numbers(self.dataset)
+        return self.dataset.subject_numbers
 
     @cached_property
     def _subject_means(self) -> Sparse:
@@ -220,7 +219,7 @@ class Design:
 
         Both the outcome and a clade may vary more at one site than at another, which shuffling across them would hide.
         """
-        blocks = study_numbers(self.dataset)[self._first_samples]
+        blocks = self.dataset.study_numbers[self._first_samples]
         for values in self.dataset.covariate_values[self._first_samples].T:
             if len(np.unique(values)) == 2:
                 is_high = values == values.max()

@@ -14,7 +14,6 @@ from scipy.special import chdtrc, stdtrit
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.families.outcome import Track
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.leads.design import Design
 from treeagg_cli.solver.unpenalised import span_of
 
@@ -35,7 +34,7 @@ class Estimates(NamedTuple):
 
 def sides_of(design: Design) -> Track:
     """The sets of samples that a fold change compares, such as cases and controls, or the top and bottom thirds."""
-    blocks = design.subjects if design.is_within else study_numbers(design.dataset)
+    blocks = design.subjects if design.is_within else design.dataset.study_numbers
     return design.dataset.outcome.sides(design.dataset.y, blocks)
 
 
@@ -80,7 +79,7 @@ def kinds_of_change(design: Design, log_shares: Floats, sides: Ints, targets: In
 
 def differences_by_study(design: Design, columns: Floats, sides: Ints, targets: Ints) -> Estimates:
     """(k, studies) each: the `differences` within each study, with the studies in sort order."""
-    studies, parts = study_numbers(design.dataset), []
+    studies, parts = design.dataset.study_numbers, []
     for study in range(studies.max() + 1):
         rows = studies == study
         part = replace(design, dataset=design.dataset.take_samples(rows), log_depths=design.log_depths[rows])

@@ -15,7 +15,6 @@ from treeagg_cli.display.leading import N_LEADING
 from treeagg_cli.display.model_tree import tree_chart
 from treeagg_cli.errors import counted
 from treeagg_cli.families.outcome import Track
-from treeagg_cli.fit.folds import study_numbers
 from treeagg_cli.fit.lone_effects import StudyEffect
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.fit.verdict import Validation
@@ -75,7 +74,7 @@ def _accuracy_chart(result: FitResult, validation: Validation, words: Words) -> 
         result.model.outcome,
         dataset.y,
         validation.within_studies,
-        study_numbers(dataset),
+        dataset.study_numbers,
         folds=validation.folds[0],
         class_areas=validation.auc_by_class,
     )
