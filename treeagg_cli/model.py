@@ -280,7 +280,7 @@ class Model(Predictors):
         """(p,) An index into `groups`, for the innermost that holds the feature, or -1."""
         places = np.full(self.tree.n_leaves, -1)
         for place, group in sorted(enumerate(self.groups), key=lambda each: -each[1].node):
-            places[self.tree.leaf_start[group.node] : self.tree.leaf_stop[group.node]] = place
+            places[self.tree.span(group.node)] = place
         return places
 
     def linear_predictor(self, counts: Sparse, covariate_values: Floats) -> Floats:

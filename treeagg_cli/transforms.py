@@ -233,12 +233,12 @@ def run_sums(x: Sparse, starts: Ints, stops: Ints) -> Sparse:
     return sparse.vstack(blocks, format="csr")
 
 
-def column_spreads(x: Sparse) -> Floats:
-    """(columns,) Standard deviations over the rows, without making x dense."""
+def column_spreads(x: Sparse, ddof: int = 1) -> Floats:
+    """(columns,) Standard deviations over the rows, without making x dense. The divisor is `n - ddof`."""
     n, p = x.shape
     mean, stored = x.sum(axis=0) / n, np.bincount(x.indices, minlength=p)
     squares = np.bincount(x.indices, (x.data - mean[x.indices]) ** 2, p) + (n - stored) * mean**2
-    return np.asarray(np.sqrt(squares / max(n - 1, 1)))
+    return np.asarray(np.sqrt(squares / max(n - ddof, 1)))
 
 
 def _with_values(pattern: Sparse, values: Floats) -> Sparse:

@@ -89,9 +89,7 @@ def test_a_summary_can_be_rebuilt_from_json_in_any_order():
         random_dataset(4).noting(("a note",)), Settings(lambdas=(0.1, 0.01)), ("treeagg", "ridge"), 3
     )
     rows = [row for index in (2, 0, 1) for row in evaluate_split(plan, index)]
-    description, plain_rows = json.loads(
-        json.dumps([plan.describe().to_plain(), [*map(asdict, rows)]], allow_nan=False)
-    )
+    description, plain_rows = json.loads(json.dumps([asdict(plan.describe()), [*map(asdict, rows)]], allow_nan=False))
     rebuilt = compare(Description.from_plain(description), (SplitScore(**row) for row in plain_rows))
     assert repr(rebuilt) == repr(run_plan(plan))
 

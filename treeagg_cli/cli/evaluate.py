@@ -70,7 +70,7 @@ def evaluate(
     }
     identity = run_identity(dataset.provenance, inputs, asdict(variables), asdict(settings), choices)
     tasks = [str(number) for number in range(1, plan.n_splits + 1)]
-    job = Job("evaluate", identity, tasks, {"run": description.to_plain(), "plots": run.plots})
+    job = Job("evaluate", identity, tasks, {"run": asdict(description), "plots": run.plots})
     journal = start_journal(run.out, job, distribution.shard or Shard(), distribution.resume)
     unit = "studies" if plan.studies else "splits"
     with record.timing("fit"):

@@ -1,7 +1,7 @@
 """What an evaluation will do, checked before any split is fitted."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from treeagg_cli.dataset import Confounding, Dataset, InputFile, Provenance, Rarefaction
@@ -56,12 +56,10 @@ class Description:
     def transform_of(self, method: str) -> str | None:
         return self.transforms.get(method, self.settings.transform)
 
-    def to_plain(self) -> dict[str, Any]:
-        """The description as dictionaries and lists, for JSON."""
-        return asdict(self)
-
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Description":
+        """The inverse of `asdict`, for what was stored as JSON."""
+
         def frozen(fields: dict[str, Any]) -> dict[str, Any]:
             return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
 

@@ -18,7 +18,7 @@ from treeagg_cli.simulate.truth import Truth
 from treeagg_cli.solver.path import TreePath
 from treeagg_cli.solver.structure import Regression, Solution, lasso_basis
 from treeagg_cli.solver.unpenalised import fit_unpenalised, span_of
-from treeagg_cli.transforms import Transform, Transformed, membership
+from treeagg_cli.transforms import Transform, Transformed, column_spreads, membership
 from treeagg_cli.tree.hierarchy import Hierarchy
 from treeagg_cli.tree.lineage import RANKS, Lineage, lineage_to
 
@@ -212,8 +212,5 @@ def _is_always_least(log_ratios: Sparse) -> Bools:
 
 def _standardising_factors(x: Sparse) -> Floats:
     """(p,) One over each column's standard deviation, or 0 for a constant column."""
-    n, p = x.shape
-    means, stored = np.bincount(x.indices, x.data, p) / n, np.bincount(x.indices, minlength=p)
-    squares = np.bincount(x.indices, (x.data - means[x.indices]) ** 2, p) + (n - stored) * means**2
-    spreads = np.sqrt(squares / n)
-    return np.divide(1.0, spreads, out=np.zeros(p), where=spreads > 1e-10 * np.abs(means))
+    spreads, means = column_spreads(x, ddof=0), x.sum(axis=0) / x.shape[0]
+    return np.divide(1.0, spreads, out=np.zeros(len(spreads)), where=spreads > 1e-10 * np.abs(means))

@@ -5,7 +5,7 @@ import numpy as np
 from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.families.outcome import IMPOSSIBLE
+from treeagg_cli.families.outcome import IMPOSSIBLE, rows_by_label
 from treeagg_cli.fit.training import with_pseudo_observations
 from treeagg_cli.solver.unpenalised import fit_unpenalised, span_of, visible_span
 
@@ -51,8 +51,8 @@ def check_unpenalised(dataset: Dataset, free: Floats) -> tuple[str, ...]:
 
 
 def _check_within_studies(dataset: Dataset) -> None:
-    outcome, studies = dataset.outcome, dataset.study_numbers
-    if dataset.studies is not None and all(outcome.is_constant(dataset.y[studies == each]) for each in set(studies)):
+    outcome, studies = dataset.outcome, rows_by_label(dataset.study_numbers)
+    if dataset.studies is not None and all(outcome.is_constant(dataset.y[rows]) for rows in studies):
         raise DataError(
             f"--study: {outcome.name!r} does not vary within any level of {dataset.study_column!r}, so these data"
             " cannot tell it from the study. A fit without --study would find whatever differs between the studies."

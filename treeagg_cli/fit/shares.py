@@ -17,7 +17,7 @@ from treeagg_cli.dataset import Dataset
 from treeagg_cli.fit.training import baseline_predictor
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.model import Group, Model, nodes_of
-from treeagg_cli.transforms import COMPANIONS, clade_members, proportions, run_sums
+from treeagg_cli.transforms import COMPANIONS, Proportion, clade_members
 
 _MOSTLY_ABSENT = 0.5
 """A clade is mostly absent if its prevalence is below this."""
@@ -112,8 +112,7 @@ def _is_clearly_lower(first: Floats, second: Floats) -> Bools:
 
 def _shares(dataset: Dataset, model: Model, groups: Sequence[Group]) -> Sparse:
     """(n, groups) Each group's share of each sample."""
-    nodes = nodes_of(groups)
-    return run_sums(proportions(dataset.counts), model.tree.leaf_start[nodes], model.tree.leaf_stop[nodes])
+    return Proportion().of_clades(dataset.counts, model.tree, nodes_of(groups))
 
 
 def _columns(dataset: Dataset, model: Model, groups: Sequence[Group]) -> Sparse:

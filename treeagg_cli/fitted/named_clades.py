@@ -62,7 +62,7 @@ class CladeModel(Model):
         by_feature = np.zeros((self.tree.n_leaves, *self.point.coefficients.shape[1:]))
         # In postorder a clade comes after all that it holds, so going backwards writes the innermost last.
         for node, coefficient in zip(self.point.nodes[::-1], self.point.coefficients[::-1], strict=True):
-            by_feature[self.tree.leaf_start[node] : self.tree.leaf_stop[node]] = coefficient
+            by_feature[self.tree.span(node)] = coefficient
         return by_feature
 
     def background_groups(self, nodes: Ints) -> tuple[Group, ...]:

@@ -64,7 +64,7 @@ def evaluation_summary(comparison: Comparison, record: RunRecord) -> dict[str, A
         "n_unmatched_features": provenance.n_unmatched_features,
         "warnings": provenance.warnings,
         "notes": provenance.notes,
-        "inputs": description.to_plain()["provenance"]["files"],
+        "inputs": [asdict(file) for file in provenance.files],
         **run_summary(description.settings, record),
     }
 
