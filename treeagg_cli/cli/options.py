@@ -102,6 +102,7 @@ MatchOption = Annotated[
     Match,
     option(INPUT, "How to find the model's features. auto: by id, and with --tree or --taxonomy the rest by lineage."),
 ]
+WeightsOption = Annotated[str | None, option(MODEL, "Node names and their weights; 0 removes a node.", metavar="FILE")]
 JsonFlag = Annotated[bool, option(RUNNING, "Print the summary as JSON, and nothing else, on stdout.", "--json")]
 QuietFlag = Annotated[bool, option(RUNNING, "No summary, notes or progress. Warnings remain.", "--quiet", "-q")]
 DebugFlag = Annotated[bool, option(RUNNING, "Show the traceback of an error.", "--debug")]
@@ -132,9 +133,7 @@ def _one_outcome(
 class ModelRequest:
     settings: Settings
     """They lack the weights, which `load_study` reads from the file `weights`."""
-    weights: Annotated[str | None, option(MODEL, "Node names and their weights; 0 removes a node.", metavar="FILE")] = (
-        None
-    )
+    weights: WeightsOption = None
 
 
 def _reporter(quiet: QuietFlag = False, debug: DebugFlag = False, version: VersionFlag = False) -> Reporter:
