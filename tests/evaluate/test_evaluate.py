@@ -16,6 +16,7 @@ from treeagg_cli.evaluate.outputs.evaluate_charts import evaluation_chart
 from treeagg_cli.evaluate.outputs.evaluate_report import evaluation_report
 from treeagg_cli.evaluate.parts import split_dataset
 from treeagg_cli.evaluate.scoring import SplitScore, evaluate_split
+from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.fit import tuning
 from treeagg_cli.fit.fitting import fit
 from treeagg_cli.settings import Settings
@@ -118,7 +119,8 @@ def test_a_method_that_fails_on_some_splits_is_reported_everywhere():
     warning = comparison.warnings[0]
     assert f"treeagg, in {treeagg.n_failed} of 12 splits: FAILED" in warning
     assert "too few samples" in warning
-    report = evaluation_report(comparison, figure_bytes(evaluation_chart(comparison), "svg"), "")
+    images = {"evaluation.svg": figure_bytes(evaluation_chart(comparison), "svg")}
+    report = evaluation_report(comparison, RunRecord(()), images)
     assert "Failed splits" in report
     assert "<i>" not in report
     assert "Held-out AUC for &lt;i&gt;$y$" in report

@@ -6,15 +6,14 @@ import pathlib
 import pytest
 
 from treeagg_cli.export.files import write_output
-from treeagg_cli.export.folder import finish_interrupted, is_whole, staged
+from treeagg_cli.export.folder import finish_interrupted, is_whole, write_result
 from treeagg_cli.export.tsv import cell
 
 OLD, NEW = {"a": "old a", "b": "old b", "outdated": "old"}, {"a": "new a", "b": "new b", "added": "new"}
 
 
 def write(folder, files):
-    with staged(folder, "fit") as stage:
-        stage.write_all(files.items())
+    write_result(folder, "fit", files.items())
 
 
 def visible(folder):
@@ -87,8 +86,7 @@ def test_a_manifest_that_cannot_be_read_outdates_nothing(tmp_path, monkeypatch):
 def test_the_folders_that_a_released_manifest_lists_stay(tmp_path):
     write(tmp_path / "BMI", OLD)
     (tmp_path / ".treeagg-files.json").write_text('{"BMI": ["outcomes", null]}')
-    with staged(tmp_path, "outcomes") as stage:
-        stage.write("outcomes.tsv", "")
+    write_result(tmp_path, "outcomes", [("outcomes.tsv", "")])
     assert visible(tmp_path / "BMI") == OLD
 
 

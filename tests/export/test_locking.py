@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from treeagg_cli.export import locking
-from treeagg_cli.export.folder import is_whole, staged
+from treeagg_cli.export.folder import is_whole, write_result
 
 # Above the largest process id that Linux gives out.
 ELSEWHERE = ".treeagg-staging-000000000000-99999999-abc"
@@ -23,8 +23,7 @@ def no_locks(*_):
 
 
 def write(folder, text):
-    with staged(folder, "fit") as stage:
-        stage.write_all((name, text) for name in "abc")
+    write_result(folder, "fit", [(name, text) for name in "abc"])
 
 
 @pytest.fixture(params=[no_locks, lambda *_: None], ids=["failing", "local"])
@@ -33,9 +32,11 @@ def useless_locks(request, monkeypatch):
 
 
 def test_a_result_being_staged_survives_another(useless_locks, tmp_path):
-    with staged(tmp_path, "evaluation") as stage:
-        stage.write("slow", "first")
+    def interrupted_files():
+        yield "slow", "first"
         write(tmp_path, "second")
+
+    write_result(tmp_path, "evaluation", interrupted_files())
     assert ((tmp_path / "slow").read_text(), (tmp_path / "a").read_text()) == ("first", "second")
 
 

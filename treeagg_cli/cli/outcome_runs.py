@@ -14,8 +14,8 @@ from treeagg_cli.cli.options import Distribution, ModelRequest, Outcomes, Run
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.display.terminal import fact_table
 from treeagg_cli.errors import DataError
-from treeagg_cli.export.folder import check_folder, staged
-from treeagg_cli.export.summary import RunRecord
+from treeagg_cli.export.folder import check_folder, write_result
+from treeagg_cli.export.summary import RunRecord, with_summary
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.study import Study
 from treeagg_cli.outcomes.outcome_tasks import Plan
@@ -72,8 +72,7 @@ def run_one(plan: Plan, run: Run, distribution: Distribution) -> None:
         [(_, (result, record))] = run_tasks(task, [outcome], 1, distribution.scheduler)
     summary = analysis.summary(result, record)
     reporter.relay(result.dataset.provenance, summary["verdict"])
-    with staged(run.out, analysis.command) as stage:
-        stage.write_all(analysis.files(result, record, plan.plots))
+    write_result(run.out, analysis.command, with_summary(analysis.files(result, record, plan.plots), summary, record))
     reporter.result(summary, lambda: analysis.overview(result, run.out))
 
 

@@ -4,11 +4,11 @@ import base64
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from importlib import resources
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from treeagg_cli.confounding.associations import FALSE_ALARMS, LEAST_SHARE
@@ -23,16 +23,6 @@ from treeagg_cli.version import __version__
 MOST_ROWS = 2000
 """A browser is slow to lay out and sort a longer table."""
 _MOST_CONFOUNDERS = 50
-_TEMPLATES = Environment(
-    loader=PackageLoader(__package__, "assets"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
-)
-_TEMPLATES.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":"), "allow_nan": False}
-_PARTS: Any = _TEMPLATES.get_template("parts.html").module
 
 
 class Section(NamedTuple):
@@ -55,6 +45,28 @@ class Cell(NamedTuple):
     """Lines of small type under the text."""
 
 
+@cache
+def _templates() -> Any:
+    """The Jinja environment. It is made on first use, since --no-plots should not wait for Jinja's import."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    templates = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+    )
+    templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":"), "allow_nan": False}
+    return templates
+
+
+def _parts() -> Any:
+    """The macros that make tables, figures and other parts of a page."""
+    return _templates().get_template("parts.html").module
+
+
 def page(title: str, finding: str, sections: Sequence[Section], command: str) -> str:
     """Return the HTML. `command` is the command line, for the footer."""
     assets = resources.files(__package__) / "assets"
@@ -67,14 +79,14 @@ def page(title: str, finding: str, sections: Sequence[Section], command: str) ->
 
 def render(template: str, **values: object) -> str:
     """Fill in a template in `assets`. The result can be a part of a section."""
-    return Markup(_TEMPLATES.get_template(template).render(values))
+    return Markup(_templates().get_template(template).render(values))
 
 
 def sortable_table(header: Sequence[str], rows: Iterable[Sequence[object]], anchor: str = "") -> str:
     """Make a table. Numbers are shown rounded and sorted in full. None and NaN are shown as NA and sorted last."""
     cells = [[_cell(value) for value, _ in zip(row, header, strict=True)] for row in rows]
     is_text = [any(row[column].order is None for row in cells) for column in range(len(header))]
-    return _PARTS.table(header, cells, is_text, anchor)
+    return _parts().table(header, cells, is_text, anchor)
 
 
 def headed_table(rows: Sequence[Sequence[tuple[str, object]]], anchor: str = "") -> str:
@@ -94,7 +106,7 @@ def _cell(value: object) -> Cell:
 
 def figure(svg: bytes, caption: str) -> str:
     """Embed an SVG from `image_bytes`, which has escaped the text in it."""
-    return _PARTS.figure(svg[svg.index(b"<svg") :].decode(), caption)
+    return _parts().figure(svg[svg.index(b"<svg") :].decode(), caption)
 
 
 def saved_figure(images: Mapping[str, bytes], name: str, table: str, caption: str = "") -> str:
@@ -104,15 +116,15 @@ def saved_figure(images: Mapping[str, bytes], name: str, table: str, caption: st
 
 
 def panels(figures: Iterable[str]) -> str:
-    return _PARTS.panels(figures)
+    return _parts().panels(figures)
 
 
 def closing_sections(confounding: Confounding, provenance: Provenance, methods: str) -> list[Section]:
     """Make the sections that end every report: what else could explain a finding, the data, and the methods."""
     sections = [
         Section("Possible confounders", _confounding_parts(confounding)),
-        Section("Data and warnings", [_PARTS.data(provenance)]),
-        Section("Methods", [_PARTS.methods(methods)]),
+        Section("Data and warnings", [_parts().data(provenance)]),
+        Section("Methods", [_parts().methods(methods)]),
     ]
     return [section for section in sections if section.parts]
 

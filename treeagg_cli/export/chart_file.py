@@ -6,7 +6,7 @@ Its checksum tells any damage, which could otherwise draw wrong numbers or fail 
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 
 from treeagg_cli.display.charts import AbundanceChart, Chart, HeatMap, PanelChart
 from treeagg_cli.errors import DataError
+from treeagg_cli.export.files import Files
 from treeagg_cli.export.folder import finish_interrupted
 from treeagg_cli.export.jsonable import plain
 from treeagg_cli.export.tsv import table_lines
@@ -30,19 +31,26 @@ _ALSO_AS_PNG = ("tree", "forest", "evaluation")
 _CHART_CLASSES = {chart_class.__name__: chart_class for chart_class in get_args(Chart)}
 
 
-def image_files(charts: Mapping[str, Chart]) -> dict[str, bytes]:
-    """Draw each chart as `NAME.svg`, and the main ones as `NAME.png` too."""
+def figure_files(charts: Mapping[str, Chart], plots: bool, report: Callable[[Mapping[str, bytes]], str]) -> Files:
+    """Yield `figures.json`, and with `plots` the images and `report.html`.
+
+    Each chart is drawn as `NAME.svg`, and the main ones as `NAME.png` too. `report` makes its page from those images.
+    """
+    yield CHART_FILE, charts_text(charts)
+    if not plots:
+        return
     # matplotlib is slow to import, which --no-plots should save.
     from treeagg_cli.display.figures import draw
     from treeagg_cli.display.image_files import image_bytes
 
-    files = {}
+    images = {}
     for name, chart in charts.items():
         drawing = draw(chart)
-        files[f"{name}.svg"] = image_bytes(drawing, "svg")
+        images[f"{name}.svg"] = image_bytes(drawing, "svg")
         if name in _ALSO_AS_PNG:
-            files[f"{name}.png"] = image_bytes(drawing, "png")
-    return files
+            images[f"{name}.png"] = image_bytes(drawing, "png")
+    yield from images.items()
+    yield "report.html", report(images)
 
 
 def abundance_lines(samples: Sequence[str], ids: Sequence[str], chart: AbundanceChart | HeatMap) -> Iterator[str]:

@@ -12,6 +12,8 @@ from typing import TypeAlias
 from treeagg_cli.errors import UsageError
 
 Content: TypeAlias = str | bytes | Iterable[str]
+Files: TypeAlias = Iterable[tuple[str, Content]]
+"""The name and the content of each file of a result."""
 
 
 def write_output(destination: str | None, content: Content) -> None:

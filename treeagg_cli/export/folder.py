@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.export.files import Content, checksum_of, naming_errors, refuse_input, write_durably
+from treeagg_cli.export.files import Files, checksum_of, naming_errors, refuse_input, write_durably
 from treeagg_cli.export.locking import locked, remove_abandoned, remove_if_empty, staging_folder
 
 Kind: TypeAlias = Literal["fit", "scan", "outcomes", "scans", "evaluation", "simulation"]
@@ -32,43 +32,6 @@ class _Entry(NamedTuple):
     checksum: str
 
 
-class Stage:
-    """The files of one result, before they replace the last one."""
-
-    def __init__(self, folder: Path, staging: Path, kind: Kind):
-        self._folder, self._staging, self._kind = folder, staging, kind
-        self._entries: dict[str, _Entry] = {}
-
-    def write(self, name: str, content: Content) -> None:
-        with naming_errors(self._folder / name):
-            self._entries[name] = _Entry(self._kind, write_durably(self._staging / name, content))
-
-    def write_all(self, files: Iterable[tuple[str, Content]]) -> None:
-        for name, content in files:
-            self.write(name, content)
-
-    def commit(self) -> None:
-        with locked(self._folder), _uninterrupted():
-            _move_into_place(self._folder)
-            _refuse_foreign(self._folder, self._entries)
-            with naming_errors(self._folder):
-                self._keep_other_kinds()
-                write_durably(self._staging / _MANIFEST, json.dumps(self._entries))
-            self._staging.rename(self._folder / _COMMITTED)
-            _move_into_place(self._folder)
-
-    def _keep_other_kinds(self) -> None:
-        """Keep the files of other kinds of result. Where names clash, `report.html` becomes `report.fit.html`."""
-        for name, entry in _manifest(self._folder).items():
-            old = self._folder / name
-            if entry.kind != self._kind and name not in self._entries:
-                self._entries[name] = entry
-            elif entry.kind != self._kind and old.is_file():
-                renamed = old.with_stem(f"{old.stem}.{entry.kind}").name
-                _refuse_foreign(self._folder, [renamed])
-                self._entries[renamed] = _Entry(entry.kind, write_durably(self._staging / renamed, old.read_bytes()))
-
-
 def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[str | None] = ()) -> None:
     """Fail before the work, rather than after, if these files could not be written."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -84,9 +47,8 @@ def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[str | None
         refuse_input(folder / name, inputs)
 
 
-@contextlib.contextmanager
-def staged(folder: Path, kind: Kind) -> Iterator[Stage]:
-    """What is written in the block replaces the earlier result of its kind when the block ends without error."""
+def write_result(folder: Path, kind: Kind, files: Files) -> None:
+    """Replace the folder's result of this kind with these named files, once all of them have been written."""
     is_new = not folder.exists()
     with contextlib.ExitStack() as cleanup:
         with naming_errors(folder):
@@ -95,9 +57,33 @@ def staged(folder: Path, kind: Kind) -> Iterator[Stage]:
                 cleanup.callback(remove_if_empty, folder)
             remove_abandoned(folder)
             staging = cleanup.enter_context(staging_folder(folder))
-        stage = Stage(folder, staging, kind)
-        yield stage
-        stage.commit()
+        entries = {}
+        for name, content in files:
+            with naming_errors(folder / name):
+                entries[name] = _Entry(kind, write_durably(staging / name, content))
+        _commit(folder, staging, kind, entries)
+
+
+def _commit(folder: Path, staging: Path, kind: Kind, entries: dict[str, _Entry]) -> None:
+    """Put the staged files in place, and keep those of other kinds of result.
+
+    Where names clash, the other kind's `report.html` becomes `report.fit.html` or the like.
+    """
+    with locked(folder), _uninterrupted():
+        _move_into_place(folder)
+        _refuse_foreign(folder, entries)
+        with naming_errors(folder):
+            for name, entry in _manifest(folder).items():
+                old = folder / name
+                if entry.kind != kind and name not in entries:
+                    entries[name] = entry
+                elif entry.kind != kind and old.is_file():
+                    renamed = old.with_stem(f"{old.stem}.{entry.kind}").name
+                    _refuse_foreign(folder, [renamed])
+                    entries[renamed] = _Entry(entry.kind, write_durably(staging / renamed, old.read_bytes()))
+            write_durably(staging / _MANIFEST, json.dumps(entries))
+        staging.rename(folder / _COMMITTED)
+        _move_into_place(folder)
 
 
 def finish_interrupted(folder: Path) -> None:

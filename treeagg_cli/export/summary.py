@@ -9,6 +9,8 @@ from typing import Any
 
 from treeagg_cli.arrays import Sparse
 from treeagg_cli.dataset import Provenance
+from treeagg_cli.export.files import Files
+from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.solver.waiting import seconds_waited
 from treeagg_cli.version import __version__
@@ -32,6 +34,13 @@ class RunRecord:
     @property
     def command(self) -> str:
         return shlex.join(("treeagg", *self.arguments))
+
+
+def with_summary(files: Files, summary: dict[str, Any], record: RunRecord) -> Files:
+    """Yield the files and then `summary.json`, which comes last so that it knows how long the others took to write."""
+    with record.timing("write"):
+        yield from files
+    yield "summary.json", to_json(summary, indent=2)
 
 
 def outcome_summary(outcome: Outcome) -> dict[str, Any]:

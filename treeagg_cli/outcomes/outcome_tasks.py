@@ -1,6 +1,6 @@
 """What `fit` and `scan` share when they run: a plan for one study, and a task for each of its outcomes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
@@ -10,8 +10,8 @@ from rich.console import RenderableType
 from treeagg_cli.batch.journal import task_id
 from treeagg_cli.dataset import Dataset
 from treeagg_cli.errors import describe_error
-from treeagg_cli.export.files import Content, encoded
-from treeagg_cli.export.summary import RunRecord, data_summary, run_summary
+from treeagg_cli.export.files import Files, encoded
+from treeagg_cli.export.summary import RunRecord, data_summary, run_summary, with_summary
 from treeagg_cli.fit.preview import filter_table
 from treeagg_cli.fit.screening import warn_of_confounding
 from treeagg_cli.io.coding import make_dataset
@@ -35,8 +35,8 @@ class Analysis(Generic[Options, Result]):
     """The settings that say how the table is filtered and rarefied."""
     run: Callable[[Dataset, Options, int, Progress], Result]
     """The third argument is the number of cores. The result must have a `dataset`, with the run's warnings."""
-    files: Callable[[Result, RunRecord, bool], Iterator[tuple[str, Content]]]
-    """The third argument says whether to draw the figures."""
+    files: Callable[[Result, RunRecord, bool], Files]
+    """All but `summary.json`. The third argument says whether to draw the figures."""
     summary: Callable[[Result, RunRecord], dict[str, Any]]
     """The content of `summary.json`."""
     overview: Callable[[Result, Path], RenderableType]
@@ -94,10 +94,11 @@ class Plan:
         analysis = self.analysis
         try:
             result, record = self.analyse(self.dataset(outcome), outcome)
-            files = {name: b"".join(encoded(content)) for name, content in analysis.files(result, record, self.plots)}
+            summary = analysis.summary(result, record)
+            contents = with_summary(analysis.files(result, record, self.plots), summary, record)
+            files = {name: b"".join(encoded(content)) for name, content in contents}
         except Exception as error:
             return Finished({"status": "failed", "error": describe_error(error)}, {})
-        summary = analysis.summary(result, record)
         said_elsewhere = {*self.study.provenance.warnings, summary["verdict"]}
         row = {
             **{key: value for key, value in summary.items() if key in OUTCOME_COLUMNS[analysis.command]},

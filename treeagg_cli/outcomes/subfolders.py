@@ -15,7 +15,7 @@ from treeagg_cli.batch.journal import Journal, read_journal, results_in, task_id
 from treeagg_cli.confounding.confounding_wording import cautions_over_outcomes
 from treeagg_cli.dataset import Confounding
 from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.export.folder import Kind, result_paths, staged, written_files
+from treeagg_cli.export.folder import Kind, result_paths, write_result, written_files
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.locking import locked
 from treeagg_cli.outcomes.overview_files import DONE, finished_summary, folder_names, overview_lines
@@ -51,8 +51,8 @@ class OutcomeFolders:
     def store(self, outcome: str, files: Mapping[str, bytes]) -> None:
         """Write an outcome's folder. One that failed has no files, and gets none."""
         if files:
-            with self._room_for(outcome), staged(self.folder(outcome), self._kind) as stage:
-                stage.write_all(files.items())
+            with self._room_for(outcome):
+                write_result(self.folder(outcome), self._kind, files.items())
 
     def gather(self, shards: Sequence[Journal]) -> None:
         """Copy in the outcomes of these shards."""
@@ -96,9 +96,9 @@ class OutcomeFolders:
             "warnings": warnings,
             **run,
         }
-        with staged(self._top, "outcomes" if self._kind == "fit" else "scans") as stage:
-            stage.write("outcomes.tsv", overview_lines(self._kind, rows, self._names))
-            stage.write("summary.json", to_json(summary, indent=2))
+        table = overview_lines(self._kind, rows, self._names)
+        files = [("outcomes.tsv", table), ("summary.json", to_json(summary, indent=2))]
+        write_result(self._top, "outcomes" if self._kind == "fit" else "scans", files)
         return summary, rows
 
     def _aside(self, outcome: str) -> Path:
@@ -144,8 +144,7 @@ def _files_of(folder: Path, kind: Kind) -> dict[str, bytes]:
 
 def _move(source: Path, target: Path, kind: Kind) -> None:
     """Move a result folder. If `target` exists it may hold the user's files, so only the result in it is replaced."""
-    if not target.exists():
+    if target.exists():
+        write_result(target, kind, _files_of(source, kind).items())
+    else:
         source.rename(target)
-        return
-    with staged(target, kind) as stage:
-        stage.write_all(_files_of(source, kind).items())

@@ -10,7 +10,8 @@ from typing import Any
 
 from treeagg_cli.errors import DataError, list_some
 from treeagg_cli.export.annotated_newick import name_tag, quoted
-from treeagg_cli.export.folder import staged
+from treeagg_cli.export.files import Content
+from treeagg_cli.export.folder import write_result
 from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.summary import RunRecord, data_summary
 from treeagg_cli.export.tsv import column_lines
@@ -30,16 +31,16 @@ def write_simulation(folder: Path, simulation: Simulation, seed: int, record: Ru
         raise DataError(f"The table has a feature {list_some(clashes)}, which names a simulated column. Rename it.")
     truth_files = [TRUTH, *(f"truth-{response.outcome.name}.tsv" for response in simulation.responses[1:])]
     summary = _summary(simulation, truth_files, seed, record)
-    with staged(folder, "simulation") as stage:
-        stage.write(TABLE, _table_lines(simulation, outcomes[dataset.outcome.name]))
-        stage.write(TREE, _newick(dataset.tree))
-        if any(dataset.lineages):
-            lineages = ["; ".join(taxon.name for taxon in lineage) for lineage in dataset.lineages]
-            stage.write(TAXONOMY, column_lines({"Feature ID": dataset.features, "Taxon": lineages}))
-        stage.write(METADATA, column_lines({_SAMPLE: dataset.samples, **outcomes, **simulation.attributes}))
-        for name, response in zip(truth_files, simulation.responses, strict=True):
-            stage.write(name, _truth_lines(response))
-        stage.write("summary.json", to_json(summary, indent=2))
+    files: dict[str, Content] = {TABLE: _table_lines(simulation, outcomes[dataset.outcome.name])}
+    files[TREE] = _newick(dataset.tree)
+    if any(dataset.lineages):
+        lineages = ["; ".join(taxon.name for taxon in lineage) for lineage in dataset.lineages]
+        files[TAXONOMY] = column_lines({"Feature ID": dataset.features, "Taxon": lineages})
+    files[METADATA] = column_lines({_SAMPLE: dataset.samples, **outcomes, **simulation.attributes})
+    for name, response in zip(truth_files, simulation.responses, strict=True):
+        files[name] = _truth_lines(response)
+    files["summary.json"] = to_json(summary, indent=2)
+    write_result(folder, "simulation", files.items())
     return summary
 
 

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from treeagg_cli.evaluate.comparison import RECOVERY, Comparison, MethodSummary
 from treeagg_cli.evaluate.finding import provenance_of, verdict
 from treeagg_cli.evaluate.outputs.evaluate_charts import evaluation_chart
+from treeagg_cli.evaluate.outputs.evaluate_report import evaluation_report
 from treeagg_cli.evaluate.scoring import SplitScore
-from treeagg_cli.export.chart_file import CHART_FILE, charts_text, image_files
-from treeagg_cli.export.files import Content
-from treeagg_cli.export.folder import staged
-from treeagg_cli.export.jsonable import to_json
-from treeagg_cli.export.summary import RunRecord, run_summary
+from treeagg_cli.export.chart_file import CHART_FILE, figure_files
+from treeagg_cli.export.files import Files
+from treeagg_cli.export.folder import write_result
+from treeagg_cli.export.summary import RunRecord, run_summary, with_summary
 from treeagg_cli.export.tsv import table_lines
 
 _DATA_FILES = ("evaluation.tsv", "splits.tsv", "summary.json", CHART_FILE)
@@ -28,15 +29,17 @@ def evaluation_file_names(plots: bool, by_study: bool = False) -> tuple[str, ...
 def write_evaluation(folder: Path, comparison: Comparison, record: RunRecord, plots: bool) -> dict[str, Any]:
     """Write the result folder, and return the summary."""
     summary = evaluation_summary(comparison, record)
-    with staged(folder, "evaluation") as stage:
-        with record.timing("write"):
-            stage.write("evaluation.tsv", _lines(summary["methods"]))
-            stage.write("splits.tsv", _lines([_split_row(score, comparison) for score in comparison.scores]))
-            if comparison.description.studies:
-                stage.write("studies.tsv", _lines(summary["studies"]))
-            stage.write_all(_figure_files(comparison, record, plots))
-        stage.write("summary.json", to_json(summary, indent=2))
+    write_result(folder, "evaluation", with_summary(_files(comparison, summary, record, plots), summary, record))
     return summary
+
+
+def _files(comparison: Comparison, summary: dict[str, Any], record: RunRecord, plots: bool) -> Files:
+    yield "evaluation.tsv", _lines(summary["methods"])
+    yield "splits.tsv", _lines([_split_row(score, comparison) for score in comparison.scores])
+    if comparison.description.studies:
+        yield "studies.tsv", _lines(summary["studies"])
+    charts = {"evaluation": evaluation_chart(comparison)}
+    yield from figure_files(charts, plots, partial(evaluation_report, comparison, record))
 
 
 def evaluation_summary(comparison: Comparison, record: RunRecord) -> dict[str, Any]:
@@ -127,15 +130,3 @@ def _study_row(score: SplitScore, comparison: Comparison) -> dict[str, object]:
 
 def _lines(rows: list[dict[str, object]]) -> Iterator[str]:
     return table_lines(list(rows[0]), (list(row.values()) for row in rows))
-
-
-def _figure_files(comparison: Comparison, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
-    charts = {"evaluation": evaluation_chart(comparison)}
-    yield CHART_FILE, charts_text(charts)
-    if plots:
-        # The page's templates are slow to import, which --no-plots should save.
-        from treeagg_cli.evaluate.outputs.evaluate_report import evaluation_report
-
-        images = image_files(charts)
-        yield from images.items()
-        yield "report.html", evaluation_report(comparison, images["evaluation.svg"], record.command)

@@ -1,21 +1,25 @@
 """The report of an evaluation: one page to send to a colleague."""
 
+from collections.abc import Mapping
+
 from treeagg_cli.display.page import Cell, Section, closing_sections, figure, page, sortable_table
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import provenance_of, verdict
 from treeagg_cli.evaluate.outputs.evaluate_methods import methods_text
+from treeagg_cli.export.summary import RunRecord
 from treeagg_cli.text.printing import number
 
 
-def evaluation_report(comparison: Comparison, svg: bytes, command: str) -> str:
+def evaluation_report(comparison: Comparison, record: RunRecord, images: Mapping[str, bytes]) -> str:
     description = comparison.description
-    sections = [_accuracy(comparison, svg)]
+    sections = [_accuracy(comparison, images["evaluation.svg"])]
     if description.studies:
         sections.append(_studies(comparison))
     if description.has_truth:
         sections.append(_recovery(comparison))
     sections += closing_sections(description.confounding, provenance_of(comparison), methods_text(comparison))
-    return page(f"Does the tree help to predict {description.predicted_name}?", verdict(comparison), sections, command)
+    title = f"Does the tree help to predict {description.predicted_name}?"
+    return page(title, verdict(comparison), sections, record.command)
 
 
 def _accuracy(comparison: Comparison, svg: bytes) -> Section:

@@ -1,21 +1,21 @@
 """The result folder of a fit, and its `summary.json`."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
-from treeagg_cli.display.charts import Chart, HeatMap, PanelChart
+from treeagg_cli.display.charts import HeatMap, PanelChart
 from treeagg_cli.display.leading import background_leaders, named_share
-from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files, point_lines
-from treeagg_cli.export.files import Content
+from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, figure_files, point_lines
+from treeagg_cli.export.files import Files
 from treeagg_cli.export.group_table import aggregated_lines
 from treeagg_cli.export.itol import ITOL_FILES, model_tree_files
-from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.model_file import model_text
 from treeagg_cli.export.summary import RunRecord, data_summary, outcome_summary, run_summary
 from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.fit.outputs import fit_tables as tables
 from treeagg_cli.fit.outputs.fit_charts import fit_charts, heat_map_order
+from treeagg_cli.fit.outputs.fit_report import fit_report
 from treeagg_cli.fit.result import FitResult
 from treeagg_cli.fitted.named_clades import CladeModel
 from treeagg_cli.model import Model
@@ -42,7 +42,7 @@ def fit_file_names(plots: bool, stability: bool = False, model: str = "groups", 
     return (*_DATA_FILES, *(name for name, is_written in optional.items() if is_written))
 
 
-def model_files(result: FitResult) -> Iterator[tuple[str, Content]]:
+def model_files(result: FitResult) -> Files:
     """Yield the model and the tables that describe it. `infer` writes these for its selection too."""
     model = result.model
     yield "groups.tsv", column_lines(tables.full_group_columns(result))
@@ -54,39 +54,26 @@ def model_files(result: FitResult) -> Iterator[tuple[str, Content]]:
     yield "model.json", model_text(model)
 
 
-def _data_files(result: FitResult, charts: Mapping[str, Chart]) -> Iterator[tuple[str, Content]]:
-    """Yield the other tables, the exported trees, and the numbers behind the figures."""
+def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Files:
+    """Yield every file of a fit but its summary."""
     model, dataset = result.model, result.dataset
+    yield from model_files(result)
     yield "predictions.tsv", column_lines(tables.prediction_columns(result))
     yield "aggregated.tsv", aggregated_lines(model, dataset.samples, dataset.counts)
     if result.stability:
         yield "stability.tsv", column_lines(tables.stability_columns(model, result.stability))
     yield from model_tree_files(model, result.unsupported).items()
-    yield CHART_FILE, charts_text(charts)
+    if effects := tables.leading_study_effects(result):
+        yield "study_effects.tsv", column_lines(tables.study_effect_columns(model, effects))
+
+    charts = fit_charts(result, effects)
     if isinstance(heat_map := charts.get("heatmap"), HeatMap):
         samples = [dataset.samples[row] for row in heat_map_order(result)]
         yield "abundance.tsv", abundance_lines(samples, model.labels.ids, heat_map)
     for name, table in (("accuracy", "accuracy.tsv"), ("path", "path_effects.tsv")):
         if isinstance(chart := charts.get(name), PanelChart):
             yield table, point_lines(chart)
-
-
-def fit_files(result: FitResult, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
-    """Yield every file of a fit. The summary comes last, so that it knows how long the others took to write."""
-    with record.timing("write"):
-        yield from model_files(result)
-        if effects := tables.leading_study_effects(result):
-            yield "study_effects.tsv", column_lines(tables.study_effect_columns(result.model, effects))
-        charts = fit_charts(result, effects)
-        yield from _data_files(result, charts)
-        if plots:
-            # The page's templates are slow to import, which --no-plots should save.
-            from treeagg_cli.fit.outputs.fit_report import fit_report
-
-            images = image_files(charts)
-            yield from images.items()
-            yield "report.html", fit_report(result, record, charts, images)
-    yield "summary.json", to_json(fit_summary(result, record), indent=2)
+    yield from figure_files(charts, plots, partial(fit_report, result, record, charts))
 
 
 def fit_summary(result: FitResult, record: RunRecord) -> dict[str, Any]:

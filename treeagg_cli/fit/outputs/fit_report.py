@@ -37,7 +37,7 @@ _NOT_FINDINGS = (
 
 
 def fit_report(result: FitResult, record: RunRecord, charts: Mapping[str, Chart], images: Mapping[str, bytes]) -> str:
-    """The report's HTML. `charts` and `images` come from `fit_charts` and `image_files`."""
+    """The report's HTML. `charts` and `images` come from `fit_charts` and `figure_files`."""
     model = result.model
     explorer = explorer_section(cast(TreeChart, charts["tree"]), model)
     caption = "The features of a group share one coefficient."

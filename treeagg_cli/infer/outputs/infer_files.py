@@ -1,17 +1,17 @@
 """The result folder of an inference: the tests, beside the model that selected the groups."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from treeagg_cli.display.charts import Chart, Words
-from treeagg_cli.export.chart_file import CHART_FILE, charts_text, image_files
-from treeagg_cli.export.files import Content
-from treeagg_cli.export.folder import staged
+from treeagg_cli.export.chart_file import figure_files
+from treeagg_cli.export.files import Files
+from treeagg_cli.export.folder import write_result
 from treeagg_cli.export.group_table import aggregated_lines
-from treeagg_cli.export.jsonable import to_json
-from treeagg_cli.export.summary import RunRecord, data_summary
+from treeagg_cli.export.summary import RunRecord, data_summary, with_summary
 from treeagg_cli.export.tsv import Columns, column_lines, field_columns, interval_columns
 from treeagg_cli.fit.outputs.fit_charts import cv_chart
 from treeagg_cli.fit.outputs.fit_files import fit_file_names, fit_summary, model_files
@@ -19,6 +19,7 @@ from treeagg_cli.infer.contrasts import Finding
 from treeagg_cli.infer.inference import GroupTest, Inference
 from treeagg_cli.infer.outputs import infer_wording as wording
 from treeagg_cli.infer.outputs.infer_charts import forest_chart, tested_tree_files, tree_of_tests
+from treeagg_cli.infer.outputs.infer_report import inference_report
 from treeagg_cli.infer.outputs.shown_effects import ShownEffect
 from treeagg_cli.tree.naming import distinct_names
 
@@ -39,11 +40,7 @@ def inference_file_names(plots: bool, contrast: bool, model: str) -> tuple[str, 
 def write_inference(folder: Path, inference: Inference, record: RunRecord, plots: bool) -> dict[str, Any]:
     """Write the result folder, and return its summary."""
     summary = inference_summary(inference, record)
-    with staged(folder, "fit") as stage:
-        with record.timing("write"):
-            stage.write_all(_data_files(inference))
-            stage.write_all(_figure_files(inference, record, plots))
-        stage.write("summary.json", to_json(summary, indent=2))
+    write_result(folder, "fit", with_summary(_files(inference, record, plots), summary, record))
     return summary
 
 
@@ -79,7 +76,7 @@ def _summary_row(inference: Inference, test: GroupTest) -> dict[str, Any]:
     }
 
 
-def _data_files(inference: Inference) -> Iterator[tuple[str, Content]]:
+def _files(inference: Inference, record: RunRecord, plots: bool) -> Files:
     dataset = inference.dataset
     yield "inference.tsv", column_lines(_group_columns(inference))
     yield "covariate_inference.tsv", column_lines(_covariate_columns(inference))
@@ -89,23 +86,17 @@ def _data_files(inference: Inference) -> Iterator[tuple[str, Content]]:
     yield from model_files(inference.selection)
     yield "aggregated.tsv", aggregated_lines(inference.selection.model, dataset.samples, dataset.counts)
     yield from tested_tree_files(inference).items()
+    yield from figure_files(_charts(inference), plots, partial(inference_report, inference, record))
 
 
-def _figure_files(inference: Inference, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
+def _charts(inference: Inference) -> dict[str, Chart]:
     """No figure shows the selection's effects, which are shrunk by the penalty and fitted to an altered outcome."""
     model = inference.selection.model
     about_selection = Words("", f"The selection step, on {model.outcome.name}. This is not the accuracy of a fit.")
     charts: dict[str, Chart] = {"tree": tree_of_tests(inference), "cv": cv_chart(model, about_selection)}
     if inference.groups:
         charts["forest"] = forest_chart(inference)
-    yield CHART_FILE, charts_text(charts)
-    if plots:
-        # The page's templates are slow to import, which --no-plots should save.
-        from treeagg_cli.infer.outputs.infer_report import inference_report
-
-        images = image_files(charts)
-        yield from images.items()
-        yield "report.html", inference_report(inference, record, images)
+    return charts
 
 
 def _plain_columns(inference: Inference, findings: Sequence[Finding]) -> Columns:

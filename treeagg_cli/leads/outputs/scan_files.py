@@ -1,20 +1,20 @@
 """The result folder of a scan."""
 
-from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any, cast
 
 from treeagg_cli.display.charts import AbundanceChart, TreeChart
 from treeagg_cli.export.annotated_newick import Clade
-from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, charts_text, image_files
-from treeagg_cli.export.files import Content
+from treeagg_cli.export.chart_file import CHART_FILE, abundance_lines, figure_files
+from treeagg_cli.export.files import Content, Files
 from treeagg_cli.export.itol import ITOL_FILES, tree_files
-from treeagg_cli.export.jsonable import to_json
 from treeagg_cli.export.summary import RunRecord, data_summary, outcome_summary, run_summary
 from treeagg_cli.export.tsv import column_lines
 from treeagg_cli.leads.outputs import scan_tables as tables
 from treeagg_cli.leads.outputs import scan_wording as wording
 from treeagg_cli.leads.outputs.scan_charts import scan_charts
+from treeagg_cli.leads.outputs.scan_report import scan_report
 from treeagg_cli.leads.scanning import ScanResult
 from treeagg_cli.tree.naming import distinct_names
 
@@ -29,27 +29,18 @@ def scan_file_names(plots: bool, study: bool) -> list[str]:
     return [*names, *ITOL_FILES]
 
 
-def scan_files(result: ScanResult, record: RunRecord, plots: bool) -> Iterator[tuple[str, Content]]:
-    """The summary comes last, so that it knows how long the others took to write."""
-    with record.timing("write"):
-        yield "leads.tsv", column_lines(tables.lead_columns(result))
-        yield "members.tsv", column_lines(tables.member_columns(result))
-        yield "clades.tsv", column_lines(tables.clade_columns(result))
-        if result.studies:
-            yield "study_effects.tsv", column_lines(tables.study_columns(result))
-        charts = scan_charts(result)
-        yield CHART_FILE, charts_text(charts)
-        yield from _tree_files(cast(TreeChart, charts["tree"])).items()
-        if isinstance(abundances := charts.get("abundance"), AbundanceChart):
-            yield "abundance.tsv", abundance_lines(result.dataset.samples, result.labels.ids, abundances)
-        if plots:
-            # The page's templates are slow to import, which --no-plots should save.
-            from treeagg_cli.leads.outputs.scan_report import scan_report
-
-            images = image_files(charts)
-            yield from images.items()
-            yield "report.html", scan_report(result, record, charts, images)
-    yield "summary.json", to_json(scan_summary(result, record), indent=2)
+def scan_files(result: ScanResult, record: RunRecord, plots: bool) -> Files:
+    """Yield every file of a scan but its summary."""
+    yield "leads.tsv", column_lines(tables.lead_columns(result))
+    yield "members.tsv", column_lines(tables.member_columns(result))
+    yield "clades.tsv", column_lines(tables.clade_columns(result))
+    if result.studies:
+        yield "study_effects.tsv", column_lines(tables.study_columns(result))
+    charts = scan_charts(result)
+    yield from _tree_files(cast(TreeChart, charts["tree"])).items()
+    if isinstance(abundances := charts.get("abundance"), AbundanceChart):
+        yield "abundance.tsv", abundance_lines(result.dataset.samples, result.labels.ids, abundances)
+    yield from figure_files(charts, plots, partial(scan_report, result, record, charts))
 
 
 def _tree_files(chart: TreeChart) -> dict[str, Content]:

@@ -18,7 +18,7 @@ _DISAGREEMENT = 0.05
 
 
 def scan_report(result: ScanResult, record: RunRecord, charts: Mapping[str, Chart], images: Mapping[str, bytes]) -> str:
-    """`charts` and `images` come from `scan_charts` and `image_files`."""
+    """`charts` and `images` come from `scan_charts` and `figure_files`."""
     tree, dataset = cast(TreeChart, charts["tree"]), result.dataset
     finding = f"{wording.verdict(result)} The design was: {wording.design(result)}."
     caption = "A feature has the colour of the innermost lead that holds it." if result.leads else ""
