@@ -87,9 +87,9 @@ def ruled_table(caption: str | None = None) -> Table:
     return Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, caption=caption, caption_justify="left")
 
 
-def column_table(heading: str, labels: Sequence[Text], columns: Sequence[TextColumn]) -> Table:
+def column_table(heading: str, labels: Sequence[Text], columns: Sequence[TextColumn], is_ruled: bool = False) -> Table:
     """Make a table with the labels under `heading`, and then the columns, aligned to the right."""
-    table = Table(box=None, pad_edge=False)
+    table = ruled_table() if is_ruled else Table(box=None, pad_edge=False)
     table.add_column(heading, overflow="fold")
     for text, _ in columns:
         table.add_column(Text(text), justify="right", overflow="fold")

@@ -15,7 +15,7 @@ from treeagg_cli.export.chart_file import CHART_FILE, figure_files
 from treeagg_cli.export.files import Files
 from treeagg_cli.export.folder import write_result
 from treeagg_cli.export.summary import RunRecord, run_summary, with_summary
-from treeagg_cli.export.tsv import table_lines
+from treeagg_cli.export.tsv import Columns, column_lines, field_columns, table_lines
 
 _DATA_FILES = ("evaluation.tsv", "splits.tsv", "summary.json", CHART_FILE)
 _PICTURE_FILES = ("evaluation.svg", "evaluation.png", "report.html")
@@ -35,7 +35,7 @@ def write_evaluation(folder: Path, comparison: Comparison, record: RunRecord, pl
 
 def _files(comparison: Comparison, summary: dict[str, Any], record: RunRecord, plots: bool) -> Files:
     yield "evaluation.tsv", _lines(summary["methods"])
-    yield "splits.tsv", _lines([_split_row(score, comparison) for score in comparison.scores])
+    yield "splits.tsv", column_lines(_split_columns(comparison))
     if comparison.description.studies:
         yield "studies.tsv", _lines(summary["studies"])
     charts = {"evaluation": evaluation_chart(comparison)}
@@ -91,26 +91,21 @@ def _method_row(summary: MethodSummary, comparison: Comparison) -> dict[str, obj
     }
 
 
-def _split_row(score: SplitScore, comparison: Comparison) -> dict[str, object]:
+def _split_columns(comparison: Comparison) -> Columns:
+    scores, description, key = comparison.scores, comparison.description, comparison.family.score_key
     return {
-        "split": score.split + 1,
-        "method": score.method,
-        "loss": score.loss,
-        comparison.family.score_key: score.score,
-        "size": score.size,
-        "baseline_loss": score.baseline_loss,
-        **{name: getattr(score, name) for name in RECOVERY if comparison.description.has_truth},
-        "transform": score.transform,
-        "lambda": score.penalty_strength,
-        "gap": score.gap,
-        "n_train": score.n_train,
-        "n_test": score.n_test,
-        "n_features": score.n_features,
-        "error": score.error,
-        "warnings": " ".join(score.warnings) or None,
-        "model": score.model,
-        **({"study": studies[score.split]} if (studies := comparison.description.studies) else {}),
-        f"baseline_{comparison.family.score_key}": score.baseline_score,
+        "split": [each.split + 1 for each in scores],
+        **field_columns(scores, "method", "loss"),
+        key: [each.score for each in scores],
+        **field_columns(scores, "size", "baseline_loss"),
+        **(field_columns(scores, *RECOVERY) if description.has_truth else {}),
+        "transform": [each.transform for each in scores],
+        "lambda": [each.penalty_strength for each in scores],
+        **field_columns(scores, "gap", "n_train", "n_test", "n_features", "error"),
+        "warnings": [" ".join(each.warnings) or None for each in scores],
+        "model": [each.model for each in scores],
+        **({"study": [description.studies[each.split] for each in scores]} if description.studies else {}),
+        f"baseline_{key}": [each.baseline_score for each in scores],
     }
 
 

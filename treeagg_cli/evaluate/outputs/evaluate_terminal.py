@@ -1,7 +1,6 @@
 """The summary of an evaluation on a terminal."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
 
 from rich.console import Group, RenderableType
@@ -9,12 +8,12 @@ from rich.table import Table
 from rich.text import Text
 
 from treeagg_cli.confounding.confounding_wording import facts
-from treeagg_cli.display.terminal import line, ruled_table
+from treeagg_cli.display.terminal import column_table, line
 from treeagg_cli.errors import counted
 from treeagg_cli.evaluate.comparison import Comparison, Difference
 from treeagg_cli.evaluate.finding import verdict
 from treeagg_cli.evaluate.lineup import is_fit
-from treeagg_cli.text.printing import number
+from treeagg_cli.text.printing import number, printable
 
 _MOST_COLUMNS = 5
 
@@ -57,29 +56,22 @@ def _table(comparison: Comparison) -> Table:
         columns["Rand"] = [_fixed(each.recovery.get("rand_index", math.nan), 2) for each in methods]
     if any(each.n_failed for each in methods):
         columns["Failed"] = [str(each.n_failed) for each in methods]
-    table = _empty_table("Method", columns)
-    for each, *cells in zip(methods, *columns.values(), strict=True):
-        table.add_row(line(each.method), *map(Text, cells), style="cyan" if each.method == "treeagg" else None)
+    table = column_table("Method", [line(each.method) for each in methods], list(columns.items()), is_ruled=True)
+    for each, row in zip(methods, table.rows, strict=True):
+        row.style = "cyan" if each.method == "treeagg" else None
     return table
 
 
 def _by_study(comparison: Comparison) -> Table:
     """The scores by study. If there are too many methods for a line, only the models of `fit` are shown."""
-    methods = comparison.description.methods
+    methods, studies = comparison.description.methods, comparison.description.studies
     shown = [method for method in methods if len(methods) <= _MOST_COLUMNS or is_fit(method)] or methods[:_MOST_COLUMNS]
-    table = _empty_table(f"{comparison.family.score_label} by left-out study", shown)
-    scores = [comparison.accuracies(method) for method in shown]
-    for split, study in enumerate(comparison.description.studies):
-        table.add_row(line(study), *(_fixed(each.get(split, math.nan), 3) for each in scores))
-    return table
-
-
-def _empty_table(heading: str, right_headings: Iterable[str]) -> Table:
-    table = ruled_table()
-    table.add_column(heading, overflow="fold")
-    for text in right_headings:
-        table.add_column(line(text), justify="right", overflow="fold")
-    return table
+    columns = [
+        (printable(method), [_fixed(scores.get(split, math.nan), 3) for split in range(len(studies))])
+        for method, scores in zip(shown, map(comparison.accuracies, shown), strict=True)
+    ]
+    heading = f"{comparison.family.score_label} by left-out study"
+    return column_table(heading, [line(study) for study in studies], columns, is_ruled=True)
 
 
 def _fixed(value: float, decimals: int) -> str:
