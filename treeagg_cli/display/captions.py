@@ -104,10 +104,7 @@ def twins_text(model: Model, group: Group, most: int = 3) -> str:
 
 def twin_names(namer: Namer, node: int, twins: Sequence[int], most: int = 3) -> str:
     """List a clade's twins. Those that differ from it by a few features, as in a phylogeny, are only counted."""
-    start, stop = namer.tree.leaf_start, namer.tree.leaf_stop
-    distinct = [
-        twin for twin in twins if start[twin] >= stop[node] or stop[twin] <= start[node] or namer.has_own_name(twin)
-    ]
+    distinct = [twin for twin in twins if not namer.tree.overlap(twin, node) or namer.has_own_name(twin)]
     names = list(dict.fromkeys(namer.name(twin).short for twin in distinct[:most]))
     rest = len(twins) - len(names)
     if not names:

@@ -37,10 +37,9 @@ def _fit_and_check(checks: Checks, dataset: Dataset, settings: Settings, jobs: i
 
 
 def _row(result: FitResult, summary: dict[str, Any]) -> dict[str, Any]:
-    """JSON journals hold no NaN, so a missing end of an interval is None."""
     groups = result.model.groups
     intervals = {
-        f"{name}_{end}": bound if np.isfinite(bound) else None
+        f"{name}_{end}": bound
         for name in ("score", "gain")
         for end, bound in zip(("low", "high"), summary.get(f"{name}_interval", ()), strict=False)
     }
