@@ -103,9 +103,9 @@ class CladeTests:
         weights = sensitivities**2
         shift = weighted_medians(shifts, weights)
         for _ in range(2):
-            agrees = np.abs(statistics - sensitivities * shift) < _AGREEMENT
-            total = np.einsum("fdk,fdk->dk", weights, agrees)
-            shift = np.divide(np.einsum("fdk,fdk,fdk->dk", weights, agrees, shifts), total, out=shift, where=total > 0)
+            agreeing = weights * (np.abs(statistics - sensitivities * shift) < _AGREEMENT)
+            total = agreeing.sum(axis=0)
+            shift = np.divide((agreeing * shifts).sum(axis=0), total, out=shift, where=total > 0)
         return shift
 
 
@@ -116,6 +116,7 @@ def weighted_medians(values: Floats, weights: Floats) -> Floats:
     median, and only the values in that bin are sorted. A column without any weight gets zero.
     """
     flat, weights = values.ravel(), np.broadcast_to(weights, values.shape).ravel()
+    # The bins cover -reach to reach evenly, and the two outer ones also take all that lies beyond.
     columns, reach = np.arange(values[0].size), np.abs(flat).mean() or 1.0
     bins = np.clip((flat / reach + 1.0) * (_N_BINS / 2), 0, _N_BINS - 1).astype(np.intp).reshape(len(values), -1)
     bins += _N_BINS * columns
