@@ -186,7 +186,7 @@ def _without_sums(table: Table, excluded: Collection[str], remarks: Remarks) -> 
         if len(ids) > 1 and any(np.allclose(2 * claimed, each, rtol=1e-3, atol=1e-9) for each in sums):
             remarks.notes.append(f"{table.name}: left out {ids[position]!r}, which is the sum of the others.")
             keep = np.arange(len(ids)) != position
-            table = table.keep_samples(keep) if by_sample else table.keep_features(keep)
+            table = table.take_samples(np.flatnonzero(keep).tolist()) if by_sample else table.keep_features(keep)
         else:
             remarks.warnings.append(
                 f"{table.name}: {ids[position]!r} is not the sum of the others, so it was read as a "

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from treeagg_cli.arrays import Sparse
+from treeagg_cli.arrays import Sparse, positions
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, TreeaggError, UsageError, counted, list_some, suggest
 from treeagg_cli.io.abundance import read_table
@@ -16,8 +16,8 @@ from treeagg_cli.io.column_checks import without_missing_codes
 from treeagg_cli.io.formats.metadata import SampleTable, read_sample_table
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy
 from treeagg_cli.io.matching.column_names import respell_columns, spellings
-from treeagg_cli.io.matching.named_taxa import has_bare_names, taxon_names, tree_of_genera, with_taxdump_looked_up
-from treeagg_cli.io.matching.placement import Features, Placement, place_features, taxonomy_in_names
+from treeagg_cli.io.matching.named_taxa import has_bare_names, tree_of_genera, with_taxdump_looked_up
+from treeagg_cli.io.matching.placement import place_features, taxonomy_in_names
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.io.table import Expectations, Table, canonical
@@ -132,26 +132,23 @@ def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool =
     remarks = Remarks()
     files = Files(inputs, columns, remarks, signed=signed)
     rows, outcome_names = _join_samples(files)
-    table, respelled = files.table, files.settle_columns(columns)
-
-    counts = table.counts if rows == list(range(len(table.samples))) else table.counts[rows]
-    features = Features(table.name, table.features, _magnitudes(counts).sum(axis=0))
+    respelled = files.settle_columns(columns)
+    table = replace(files.table, metadata=files.metadata).take_samples(rows)
     try:
-        placed = _place(features, files, need_tree)
+        tree, lineages = _place(table, files, need_tree)
     except TreeaggError as error:
         if remarks.doubts:
             raise type(error)(f"{error} The cause may be this. {' '.join(remarks.doubts)}") from error
         raise
-    _remark_on_features(table, placed, remarks)
-    column_of = {feature: column for column, feature in enumerate(table.features)}
+    _remark_on_features(table, tree, remarks)
     return Study(
-        samples=tuple(table.samples[row] for row in rows),
-        counts=canonical(counts[:, [column_of[leaf] for leaf in placed.tree.leaf_names]]),
-        tree=placed.tree,
-        lineages=placed.lineages,
-        metadata={name: tuple(cells[row] for row in rows) for name, cells in files.metadata.items()},
+        samples=tuple(table.samples),
+        counts=canonical(table.counts[:, positions(tree.leaf_names, table.features)]),
+        tree=tree,
+        lineages=lineages,
+        metadata={name: tuple(cells) for name, cells in table.metadata.items()},
         outcome_names=outcome_names,
-        provenance=remarks.provenance(placed.unmatched),
+        provenance=remarks.provenance(),
         categorical=frozenset(files.categorical),
         spellings=respelled,
         column_sources=files.sources,
@@ -173,7 +170,7 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     )
     if study.counts.data.min(initial=0) < 0:
         rows.append(("Values", f"{study.counts.min():.4g} to {study.counts.max():.4g}, so already transformed"))
-        depth = _magnitudes(study.counts).sum(axis=1)
+        depth = abs(study.counts).sum(axis=1)
     else:
         rows.append(("Depth", f"{low} to {high} a sample, median {middle}, total {total}"))
     absent = p - len(np.unique(study.counts.indices))
@@ -194,11 +191,6 @@ def describe_study(study: Study) -> list[tuple[str, str]]:
     return rows
 
 
-def _magnitudes(counts: Sparse) -> Sparse:
-    """Return the absolute values, from which the shares of a transformed table are computed."""
-    return abs(counts) if counts.data.min(initial=0) < 0 else counts
-
-
 def _join_samples(files: Files) -> tuple[list[int], tuple[str, ...]]:
     """Add the sample tables' columns. Return the table's rows to keep, sorted by id, and the outcomes' names."""
     table, used, remarks = files.table, files.used, files.remarks
@@ -211,7 +203,7 @@ def _join_samples(files: Files) -> tuple[list[int], tuple[str, ...]]:
         )
         absent = ~np.array(joined.present)
         if absent.any():
-            depth = _magnitudes(table.counts).sum(axis=1)
+            depth = table.magnitudes.sum(axis=1)
             share = depth[absent].sum() / (depth.sum() or 1.0)
             remarks.warnings.append(
                 f"Dropped {absent.sum():,} of {counted(len(absent), 'sample')} "
@@ -235,9 +227,9 @@ def _join_samples(files: Files) -> tuple[list[int], tuple[str, ...]]:
     return rows, outcome_names
 
 
-def _place(features: Features, files: Files, need_tree: bool) -> Placement:
+def _place(table: Table, files: Files, need_tree: bool) -> tuple[Tree, tuple[Lineage, ...]]:
     """The tree is the first of these: `--tree`, the tree inside the table, the taxonomy, and the species' genera."""
-    table, inputs, remarks = files.table, files.inputs, files.remarks
+    inputs, remarks = files.inputs, files.remarks
     hierarchies = with_taxdump_looked_up(files.hierarchies, table, remarks)
     hierarchy, naming = hierarchies.get("tree"), hierarchies.get("taxonomy")
     if isinstance(naming, Phylogeny):
@@ -258,14 +250,14 @@ def _place(features: Features, files: Files, need_tree: bool) -> Placement:
         hierarchy = taxonomy_in_names(table.features, table.name) if are_names else naming
     unmatched = inputs.unmatched
     if hierarchy is None:
-        hierarchy = tree_of_genera(table.features, taxon_names(table), table.name, remarks)
+        hierarchy = tree_of_genera(table, remarks)
         if hierarchy is not None and not need_tree:
             # The user did not ask for this tree, so it must not stop a run that needs none.
             unmatched = unmatched or "pool"
     if hierarchy is None and table.declares_taxonomy:
         hierarchy = naming
     if hierarchy is not None:
-        return place_features(features, hierarchy, naming, unmatched, inputs.root, remarks)
+        return place_features(table, hierarchy, naming, unmatched, inputs.root, remarks)
     if need_tree:
         raise UsageError(
             f"{table.name} carries no tree or taxonomy, and its features ({list_some(table.features, 3)}) "
@@ -276,13 +268,13 @@ def _place(features: Features, files: Files, need_tree: bool) -> Placement:
         remarks.warnings.append(f"{'--root' if inputs.root else '--unmatched'} has no effect: there is no tree.")
     remarks.notes.append("There is no tree, so all features hang from one root here. A fit needs --tree.")
     no_lineages = ((),) * len(table.features)
-    return Placement(tree_from_lineages(table.features, no_lineages), no_lineages, ())
+    return tree_from_lineages(table.features, no_lineages), no_lineages
 
 
-def _remark_on_features(table: Table, placed: Placement, remarks: Remarks) -> None:
-    leaves = placed.tree.leaf_names
+def _remark_on_features(table: Table, tree: Tree, remarks: Remarks) -> None:
+    leaves = tree.leaf_names
     # A name that the tree has too is a feature, whatever it looks like.
-    unplaced = set(placed.unmatched) if placed.unmatched or placed.tree.depths.max() > 1 else set(leaves)
+    unplaced = set(remarks.unmatched) if remarks.unmatched or tree.depths.max() > 1 else set(leaves)
     unplaced -= {leaf for leaf in unplaced if leaf.lower() in _UNCLASSIFIED}
     if suspects := [leaf for leaf in leaves if leaf in unplaced and _METADATA_NAME.fullmatch(leaf)]:
         remarks.warnings.append(

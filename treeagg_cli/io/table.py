@@ -83,6 +83,11 @@ class Table:
     def is_signed(self) -> bool:
         return bool(self.counts.data.min(initial=0) < 0)
 
+    @property
+    def magnitudes(self) -> Sparse:
+        """The absolute values, from which the shares of a transformed table are computed."""
+        return abs(self.counts) if self.is_signed else self.counts
+
     def classified_by(self, annotations: Mapping[str, Sequence[str]]) -> Table:
         """Add the lineages that these columns about the features hold, if they hold any."""
         found = lineages_in_columns(annotations, self.name)
@@ -112,12 +117,12 @@ class Table:
             taxids=self.taxids and list(compress(self.taxids, keep)),
         )
 
-    def keep_samples(self, keep: Bools) -> Table:
+    def take_samples(self, rows: list[int]) -> Table:
         return replace(
             self,
-            samples=list(compress(self.samples, keep)),
-            counts=self.counts[keep],
-            metadata={name: list(compress(cells, keep)) for name, cells in self.metadata.items()},
+            samples=[self.samples[row] for row in rows],
+            counts=self.counts if rows == list(range(len(self.samples))) else self.counts[rows],
+            metadata={name: [cells[row] for row in rows] for name, cells in self.metadata.items()},
         )
 
 

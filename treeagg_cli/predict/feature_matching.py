@@ -108,6 +108,7 @@ def match_features(model: Model, table: Table, ancestry: TableAncestry, match: M
     candidates = [feature for home in set(further) for feature in home.candidates]
     is_estimated = np.isin(np.arange(model.tree.n_leaves), candidates)
     columns = np.append(places, -1)[columns]
+    remarks.unmatched = tuple(table.features[feature] for feature in np.flatnonzero(columns < 0))
     names = {
         int(columns[feature]): lineages[feature][-1].name if lineages[feature] else table.features[feature]
         for feature in np.flatnonzero(at_clade).tolist()

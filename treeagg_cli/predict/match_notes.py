@@ -37,9 +37,9 @@ _COUNT_AS_ABSENT = "No feature falls in them, so they count as absent from every
 _ARE_ESTIMATED = "Their lineages do not tell them from their relatives, so `predict` can only estimate their part"
 
 
-def describe_coverage(model: Model, table: Table, matched: Matched, new: NewSamples) -> NewSamples:
-    """Add the notes and warnings on the match to `new`. `model` is the fitted one, without further columns."""
-    remarks, totals = Remarks(), abs(table.counts).sum(axis=0)
+def describe_coverage(model: Model, table: Table, matched: Matched, new: NewSamples, remarks: Remarks) -> NewSamples:
+    """Add `remarks` to `new`, with those on the match. `model` is the fitted one, without further columns."""
+    totals = abs(table.counts).sum(axis=0)
     totals = totals / (totals.sum() or 1.0)
     shares = {
         "id": float(totals[matched.by_id].sum()),
@@ -60,10 +60,8 @@ def describe_coverage(model: Model, table: Table, matched: Matched, new: NewSamp
     absent = [group for group in _important_groups(model) if not has_feature[matched.model.tree.span(group.node)].any()]
     _remark_on_absent(model, table, matched, absent, remarks)
     _remark_on_losses(model, table, matched, new, shares["unmatched"], remarks)
-    provenance = new.provenance.adding(tuple(remarks.notes), tuple(remarks.warnings))
-    return replace(
-        new, matched_abundance=shares, absent_groups=tuple(group.name for group in absent), provenance=provenance
-    )
+    absent_names = tuple(group.name for group in absent)
+    return replace(new, matched_abundance=shares, absent_groups=absent_names, provenance=remarks.provenance())
 
 
 def _remark_on_lineages(

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from treeagg_cli.dataset import NewSamples
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
@@ -52,6 +50,5 @@ def read_new_samples(
             for name in wanted
             if name in files.metadata
         },
-        provenance=remarks.provenance([table.features[column] for column in np.flatnonzero(matched.columns < 0)]),
     )
-    return matched.model, describe_coverage(model, table, matched, new)
+    return matched.model, describe_coverage(model, table, matched, new, remarks)

@@ -7,9 +7,8 @@ from functools import cache
 
 from treeagg_cli.errors import UsageError, counted, list_some
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
-from treeagg_cli.io.matching.ids import match_ids, nothing_matches
-from treeagg_cli.io.matching.named_taxa import genera_of_species, taxon_names, with_taxdump_looked_up
-from treeagg_cli.io.matching.placement import taxonomy_in_names
+from treeagg_cli.io.matching.named_taxa import genera_of_species, with_taxdump_looked_up
+from treeagg_cli.io.matching.placement import find_features, taxonomy_in_names
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.table import Table
 from treeagg_cli.io.tree_file import Phylogeny, TreeFile, parse_phylogeny
@@ -85,19 +84,16 @@ def _without_node_numbers(lineage: Lineage) -> Lineage:
 
 
 def _rows_in_file(table: Table, ids: Sequence[str], file: Phylogeny | Taxonomy, remarks: Remarks) -> list[int]:
-    matching = match_ids(table.features, ids)
-    if not matching.n_matched:
-        raise nothing_matches("feature", table.name, table.features, file.name, ids)
-    remarks.notes += matching.announcements("feature", file.name)
-    if lacking := [feature for feature, row in zip(table.features, matching.positions, strict=True) if row < 0]:
+    rows = find_features(table, ids, file.name, remarks)
+    if lacking := [feature for feature, row in zip(table.features, rows, strict=True) if row < 0]:
         remarks.warnings.append(f"{file.name} lacks {counted(len(lacking), 'feature')}: {list_some(lacking, 3)}.")
-    return matching.positions
+    return rows
 
 
 def _from_names(table: Table, use_genera: bool) -> Taxonomy | None:
     """The lineages that the ids spell, or else the genera that species names start with."""
     spelled = taxonomy_in_names(table.features, table.name)
-    return spelled or (genera_of_species(table.features, taxon_names(table), table.name) if use_genera else None)
+    return spelled or (genera_of_species(table) if use_genera else None)
 
 
 def _from_taxonomy(table: Table, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks) -> list[Lineage]:

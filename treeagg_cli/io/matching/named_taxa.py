@@ -58,33 +58,30 @@ def taxon_names(table: Table) -> Sequence[str]:
     return [name or feature for name, feature in zip(names, table.features, strict=True)]
 
 
-def genera_of_species(features: Sequence[str], names: Sequence[str], source: str) -> Taxonomy | None:
-    """A taxonomy of one rank, if `names`, which are the features' ids or stand beside them, are those of species."""
+def genera_of_species(table: Table) -> Taxonomy | None:
+    """A taxonomy of one rank, if the features are named as species."""
+    names = taxon_names(table)
     if not are_species_names(names):
         return None
     # Something like `Age` is left out, and so is reported as having no place in the tree.
     lineages = {
         feature: lineage
-        for feature, name in zip(features, names, strict=True)
+        for feature, name in zip(table.features, names, strict=True)
         if (lineage := species_lineage(name)) or name.startswith("s__") or is_placeholder(name)
     }
-    return Taxonomy(f"the genera in the names of {source}", list(lineages), list(lineages.values()))
+    return Taxonomy(f"the genera in the names of {table.name}", list(lineages), list(lineages.values()))
 
 
-def tree_of_genera(features: Sequence[str], names: Sequence[str], source: str, remarks: Remarks) -> Taxonomy | None:
+def tree_of_genera(table: Table, remarks: Remarks) -> Taxonomy | None:
     """Return `genera_of_species`, with a note that these genera serve as the tree."""
-    taxonomy = genera_of_species(features, names, source)
+    taxonomy = genera_of_species(table)
     if taxonomy is not None:
         genera = {lineage[0] for lineage in taxonomy.lineages if lineage and lineage[0].rank == "genus"}
         remarks.notes.append(
-            f"{source} has species names and no lineages, so the tree only groups them by genus ({len(genera):,} "
+            f"{table.name} has species names and no lineages, so the tree only groups them by genus ({len(genera):,} "
             "genera). For families and higher ranks, give NCBI's taxdump with --taxonomy."
         )
     return taxonomy
-
-
-def look_up_table(dump: Taxdump, table: Table, remarks: Remarks) -> Taxonomy:
-    return look_up_taxa(dump, table.features, taxon_names(table), table.taxids, remarks)
 
 
 def with_taxdump_looked_up(
@@ -96,12 +93,11 @@ def with_taxdump_looked_up(
     }
 
 
-def look_up_taxa(
-    dump: Taxdump, features: Sequence[str], names: Sequence[str], taxids: Sequence[str] | None, remarks: Remarks
-) -> Taxonomy:
-    """Return the lineages of the features that the dump has. `taxids` is the table's column of taxids, if any."""
-    numbers = [_taxid_in(text) for text in taxids or features]
-    labels = [_own_name(text) for text in names]
+def look_up_table(dump: Taxdump, table: Table, remarks: Remarks) -> Taxonomy:
+    """Return the lineages of the features that the dump has."""
+    features = table.features
+    numbers = [_taxid_in(text) for text in table.taxids or features]
+    labels = [_own_name(text) for text in taxon_names(table)]
     by_taxid = [_by_taxid(dump, number) for number in numbers]
     by_name, ambiguous = _by_names(dump, labels)
     compared = [(one, other) for one, other in zip(by_taxid, by_name, strict=True) if one and other]
@@ -111,7 +107,7 @@ def look_up_taxa(
             "another taxonomy. Only the names were used."
         )
         by_taxid = [None] * len(features)
-    elif not taxids and len(numbers) > 2 and set(numbers) <= set(range(len(numbers) + 1)):
+    elif not table.taxids and len(numbers) > 2 and set(numbers) <= set(range(len(numbers) + 1)):
         remarks.warnings.append(
             f"The features are numbered up to {len(numbers):,}, and were looked up as taxids in {dump.name}. "
             "If these are only serial numbers, the lineages are wrong: give a taxonomy table instead."

@@ -3,14 +3,13 @@
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import compress
 from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
-from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, counted, list_some
 from treeagg_cli.gc_pause import collector_paused
@@ -18,12 +17,13 @@ from treeagg_cli.io.formats.newick import clade_name, is_tree_text
 from treeagg_cli.io.formats.taxdump import Taxdump
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
 from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique, warn_of_two_spellings
-from treeagg_cli.io.matching.named_taxa import look_up_taxa, tree_of_genera
+from treeagg_cli.io.matching.named_taxa import look_up_table, tree_of_genera
 from treeagg_cli.io.matching.rooting import reroot
 from treeagg_cli.io.matching.unplaced import POOL, beside_relatives, grown, on_root, pooled_lineages
 from treeagg_cli.io.raw import limits
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs, Unmatched
+from treeagg_cli.io.table import Table
 from treeagg_cli.io.tree_file import Phylogeny, TreeFile, TreeSource, parse_phylogeny, read_hierarchy
 from treeagg_cli.text.levels import level_key
 from treeagg_cli.text.printing import percent
@@ -32,22 +32,6 @@ from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.ranks import DOMAINS
 from treeagg_cli.tree.taxonomy import are_lineages, lineages_from_labels, parse_lineages, tree_from_lineages
 from treeagg_cli.tree.tree import Tree
-
-
-@dataclass(frozen=True)
-class Features:
-    source: str
-    ids: Sequence[str]
-    abundance: Floats
-    """(features,) The sum of each feature's absolute values."""
-
-
-@dataclass(frozen=True)
-class Placement:
-    tree: Tree
-    lineages: tuple[Lineage, ...]
-    """The lineage of each leaf, in the order of the leaves."""
-    unmatched: tuple[str, ...]
 
 
 def taxonomy_in_names(features: Sequence[str], source: str) -> Taxonomy | None:
@@ -67,27 +51,27 @@ def taxonomy_in_names(features: Sequence[str], source: str) -> Taxonomy | None:
 
 @collector_paused()
 def place_features(
-    features: Features,
+    table: Table,
     hierarchy: TreeSource,
     naming: TaxonomyTable | Taxonomy | None,
     unmatched: Unmatched | None,
     root: str | None,
     remarks: Remarks,
-) -> Placement:
-    """Build the features' tree from `hierarchy`.
+) -> tuple[Tree, tuple[Lineage, ...]]:
+    """Build the features' tree from `hierarchy`, and return it with the lineage of each leaf.
 
-    If that is a phylogeny, the taxonomy `naming` may give the lineages.
+    If `hierarchy` is a phylogeny, the taxonomy `naming` may give the lineages.
     """
     if unmatched not in (None, *get_args(Unmatched)):
         raise UsageError(f"--unmatched must be pool, root, drop or error, not {unmatched!r}.")
     pooled = unmatched != "root"
     if isinstance(hierarchy, Phylogeny):
         name = hierarchy.name
-        nodes = _match_nodes(features, hierarchy, remarks)
+        nodes = _match_nodes(table, hierarchy, remarks)
         lineages = _lineages_on_tree(hierarchy.tree, nodes)
         if naming is not None:
-            lineages |= _name_features(features, naming, remarks)
-        missing = [feature for feature in features.ids if feature not in nodes]
+            lineages |= _name_features(table, naming, remarks)
+        missing = [feature for feature in table.features if feature not in nodes]
         tree = _prune(hierarchy, nodes, root)
         if hierarchy.is_unrooted and root is None:
             remarks.warnings.append(
@@ -98,17 +82,17 @@ def place_features(
             tree = beside_relatives(tree, missing, lineages)
         on_tree = set(tree.leaf_names)
         left = [feature for feature in missing if feature not in on_tree]
-        attached = _settle_unmatched(features, missing, left, name, unmatched, remarks)
+        attached = _settle_unmatched(table, missing, left, name, unmatched, remarks)
         tree = on_root(tree, attached, pooled=pooled, is_forest=len(hierarchy.tree.roots) > 1)
     else:
         if root is not None:
             raise UsageError("--root re-roots a phylogeny, but the tree here is a taxonomy. Leave it out.")
-        name, lineages = _match_taxonomy(features, hierarchy, remarks)
-        missing = [feature for feature in features.ids if feature not in lineages]
-        attached = _settle_unmatched(features, missing, missing, name, unmatched, remarks)
+        name, lineages = _match_taxonomy(table, hierarchy, remarks)
+        missing = [feature for feature in table.features if feature not in lineages]
+        attached = _settle_unmatched(table, missing, missing, name, unmatched, remarks)
         tree = _tree_of_taxa(lineages, attached, name, remarks, pooled=pooled)
         _remark_on_unsplit(list(lineages.values()), name, remarks)
-    return Placement(tree, tuple(lineages.get(leaf, ()) for leaf in tree.leaf_names), tuple(missing))
+    return tree, tuple(lineages.get(leaf, ()) for leaf in tree.leaf_names)
 
 
 def tree_for_features(
@@ -123,15 +107,16 @@ def tree_for_features(
     ids = [str(feature) for feature in features]
     require_unique(ids, source, "feature", lambda position: f"column {position + 1}")
     totals = np.ones(len(ids)) if abundance is None else np.asarray(abundance, dtype=float).ravel()
+    table = Table(source, "in memory", ["all samples"], ids, csr_array(totals[None]))
     in_names = taxonomy_in_names(ids, source)
     hierarchy = in_names if tree is None else _as_hierarchy(tree, remarks)
     if isinstance(hierarchy, Taxdump):
-        hierarchy = look_up_taxa(hierarchy, ids, ids, None, remarks)
-    hierarchy = hierarchy or tree_of_genera(ids, ids, source, remarks)
+        hierarchy = look_up_table(hierarchy, table, remarks)
+    hierarchy = hierarchy or tree_of_genera(table, remarks)
     if hierarchy is None:
         raise UsageError(f"Give a tree: the features' names ({list_some(ids, 3)}) are not lineages.")
-    placed = place_features(Features(source, ids, np.abs(totals)), hierarchy, in_names, unmatched, None, remarks)
-    return placed.tree, placed.lineages, remarks.provenance(placed.unmatched)
+    placed, lineages = place_features(table, hierarchy, in_names, unmatched, None, remarks)
+    return placed, lineages, remarks.provenance()
 
 
 def _as_hierarchy(tree: Any, remarks: Remarks) -> TreeFile | Taxonomy:
@@ -154,22 +139,22 @@ def _as_hierarchy(tree: Any, remarks: Remarks) -> TreeFile | Taxonomy:
     )
 
 
-def _match_nodes(features: Features, phylogeny: Phylogeny, remarks: Remarks) -> dict[str, int]:
+def _match_nodes(table: Table, phylogeny: Phylogeny, remarks: Remarks) -> dict[str, int]:
     """The node of each feature that the tree has."""
     tree, leaves = phylogeny.tree, phylogeny.tree.leaves.tolist()
-    matching = match_ids(features.ids, tree.leaf_names)
+    matching = match_ids(table.features, tree.leaf_names)
     remarks.notes += matching.announcements("feature", phylogeny.name)
-    nodes = {feature: leaves[tip] for feature, tip in zip(features.ids, matching.positions, strict=True) if tip >= 0}
+    nodes = {feature: leaves[tip] for feature, tip in zip(table.features, matching.positions, strict=True) if tip >= 0}
     uses = Counter(tree.leaf_names)
     if repeated := [tree.names[node] for node in nodes.values() if uses[tree.names[node]] > 1]:
         raise DataError(
             f"{phylogeny.name} has more than one tip named {list_some(repeated)}. Rename or remove the repeats."
         )
-    if len(nodes) < len(features.ids):
+    if len(nodes) < len(table.features):
         labels = Counter(tree.names)
         clades = {tree.names[node]: node for node in np.flatnonzero(~tree.is_leaf).tolist()}
         inner = {
-            name: clades[name] for name in features.ids if name in clades and labels[name] == 1 and name not in nodes
+            name: clades[name] for name in table.features if name in clades and labels[name] == 1 and name not in nodes
         }
         if inner:
             nodes |= inner
@@ -178,26 +163,31 @@ def _match_nodes(features: Features, phylogeny: Phylogeny, remarks: Remarks) -> 
                 f"leaf inside it: {list_some(inner)}. If these are totals, leave them out with --exclude."
             )
     if not nodes:
-        raise nothing_matches("feature", features.source, features.ids, phylogeny.name, tree.leaf_names)
+        raise nothing_matches("feature", table.name, table.features, phylogeny.name, tree.leaf_names)
     return nodes
 
 
-def _match_taxonomy(
-    features: Features, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks
-) -> tuple[str, dict[str, Lineage]]:
-    keyed = taxonomy.keyed_by(features.ids) if isinstance(taxonomy, TaxonomyTable) else taxonomy
-    matching = match_ids(features.ids, keyed.ids)
+def find_features(table: Table, ids: Sequence[str], name: str, remarks: Remarks) -> list[int]:
+    """Each feature's position among the `ids` of the file `name`, or -1. A file that has none of them is refused."""
+    matching = match_ids(table.features, ids)
     if not matching.n_matched:
-        raise nothing_matches("feature", features.source, features.ids, keyed.name, keyed.ids)
-    remarks.notes += matching.announcements("feature", keyed.name)
-    pairs = zip(features.ids, matching.positions, strict=True)
+        raise nothing_matches("feature", table.name, table.features, name, ids)
+    remarks.notes += matching.announcements("feature", name)
+    return matching.positions
+
+
+def _match_taxonomy(
+    table: Table, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks
+) -> tuple[str, dict[str, Lineage]]:
+    keyed = taxonomy.keyed_by(table.features) if isinstance(taxonomy, TaxonomyTable) else taxonomy
+    pairs = zip(table.features, find_features(table, keyed.ids, keyed.name, remarks), strict=True)
     return keyed.name, {feature: keyed.lineages[row] for feature, row in pairs if row >= 0}
 
 
-def _name_features(features: Features, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks) -> dict[str, Lineage]:
-    name, lineages = _match_taxonomy(features, taxonomy, remarks)
-    if isinstance(taxonomy, TaxonomyTable) and len(lineages) < len(features.ids):
-        unnamed = [feature for feature in features.ids if feature not in lineages]
+def _name_features(table: Table, taxonomy: TaxonomyTable | Taxonomy, remarks: Remarks) -> dict[str, Lineage]:
+    name, lineages = _match_taxonomy(table, taxonomy, remarks)
+    if isinstance(taxonomy, TaxonomyTable) and len(lineages) < len(table.features):
+        unnamed = [feature for feature in table.features if feature not in lineages]
         remarks.warnings.append(f"{name} has no lineage for {counted(len(unnamed), 'feature')}: {list_some(unnamed)}.")
     return {feature: lineage for feature, lineage in lineages.items() if lineage}
 
@@ -248,7 +238,7 @@ def _lineages_on_tree(tree: Tree, nodes: Mapping[str, int]) -> dict[str, Lineage
 
 
 def _settle_unmatched(
-    features: Features, missing: list[str], left: list[str], tree_name: str, choice: Unmatched | None, remarks: Remarks
+    table: Table, missing: list[str], left: list[str], tree_name: str, choice: Unmatched | None, remarks: Remarks
 ) -> list[str]:
     """Report the features that are `missing` from the tree, and return those to attach to its root.
 
@@ -256,11 +246,13 @@ def _settle_unmatched(
     """
     if not missing:
         return []
-    totals = dict(zip(features.ids, features.abundance.tolist(), strict=True))
-    share = sum(totals[feature] for feature in missing) / (features.abundance.sum() or 1.0)
+    remarks.unmatched = tuple(missing)
+    abundance = table.magnitudes.sum(axis=0)
+    totals = dict(zip(table.features, abundance.tolist(), strict=True))
+    share = sum(totals[feature] for feature in missing) / (abundance.sum() or 1.0)
     largest_first = sorted(missing, key=lambda feature: (-totals[feature], feature))
     finding = (
-        f"{len(missing):,} of {counted(len(totals), 'feature')} in {features.source}, with {percent(share)} of "
+        f"{len(missing):,} of {counted(len(totals), 'feature')} in {table.name}, with {percent(share)} of "
         f"the abundance, {'is' if len(missing) == 1 else 'are'} not in {tree_name}: "
         f"{list_some(largest_first, 3)}."
     )
