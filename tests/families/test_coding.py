@@ -16,7 +16,7 @@ def study_of(categorical=(), **columns):
     metadata = {name: tuple(text.split("|")) for name, text in columns.items()}
     samples = tuple(f"s{row}" for row in range(len(metadata["y"])))
     counts, tree = sparse.csr_array(np.ones((len(samples), 1))), Tree.from_parents([-1], ["f"])
-    return Study(samples, counts, tree, ((),), metadata, categorical=frozenset(categorical))
+    return Study(samples, counts, tree, ((),), metadata, categorical=dict.fromkeys(categorical, ()))
 
 
 def coded(columns, categorical=(), **options):

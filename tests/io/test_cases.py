@@ -99,7 +99,7 @@ def test_merged_cells():
 def test_what_qiime_metadata_declares():
     study = case("q2-id-column-outbid", "table.tsv", "BMI", **TREE, **TSV)
     assert (len(study.samples), study.metadata["BMI"][0]) == (11, "35.6") and "'s12'" in warned(study)
-    assert case("q2-categorical-outcome", "table.tsv", "SITE", **TREE, **TSV).categorical == {"site", "SITE"}
+    assert case("q2-categorical-outcome", "table.tsv", "SITE", **TREE, **TSV).categorical.keys() == {"site", "SITE"}
     study = case("q2-missing-scheme", "table.tsv", "BMI", "region", **TREE, **TSV)
     dataset = make_dataset(study, Variables("BMI", covariates=("region",)))
     assert (len(dataset.samples), dataset.terms) == (12, ("region=EU", "region=NA"))

@@ -174,7 +174,7 @@ def test_a_random_study_reads_back_the_same(seed, tmp_path):
     found = study("y", table="study", metadata="study", object="counts,meta", folder=tmp_path)
     assert cells(found) == {sample: dict(row[row > 0]) for sample, row in counts.iterrows()}
     assert list(map(float, found.metadata["y"])) == meta["y"][list(found.samples)].tolist()
-    assert found.categorical == {"arm"}
+    assert found.categorical.keys() == {"arm"}
 
 
 def test_the_manuals_r_code_runs(tmp_path, sample_data, monkeypatch):

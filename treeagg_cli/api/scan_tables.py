@@ -284,7 +284,7 @@ def _study(given: _Variables, tree: Any, feature_names: Sequence[str] | None, un
         lineages=lineages,
         metadata={name: tuple(cells[row] for row in order) for name, cells in given.cells.items()},
         provenance=replace(provenance, other_columns=tuple(given.cells)),
-        categorical=frozenset(given.categorical),
+        categorical=dict.fromkeys(given.categorical, ()),
     )
 
 

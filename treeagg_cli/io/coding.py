@@ -153,7 +153,7 @@ def _code_outcome(
 
 def _factor_levels(study: Study, column: Column) -> list[str]:
     """The levels that occur in an R factor, in R's order. The list is empty for any other column."""
-    return [level for level in study.level_orders.get(column.name, ()) if level in column.spellings]
+    return [level for level in study.categorical.get(column.name, ()) if level in column.spellings]
 
 
 def _warn_of_factor_order(outcome: Outcome, levels: list[str], variables: Variables, remarks: Remarks) -> None:

@@ -51,14 +51,12 @@ class Study:
     """Each column's cells as text, in the order of `samples`."""
     outcome_names: tuple[str, ...] = ()
     provenance: Provenance = field(default_factory=Provenance)
-    categorical: frozenset[str] = frozenset()
-    """The columns that the metadata declares to be categories."""
+    categorical: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The columns that the metadata declares to be categories. R's factors have their levels, in R's order."""
     column_sources: Mapping[str, str] = field(default_factory=dict)
     """The file that each metadata column came from."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """The file's name for each column that was asked for in another case. `metadata` has it under both."""
-    level_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """The levels of each column that is a factor in an R file, in R's order."""
 
     @property
     def features(self) -> tuple[str, ...]:
@@ -149,10 +147,9 @@ def read_study(inputs: Inputs, columns: Sequence[str] = (), *, need_tree: bool =
         metadata={name: tuple(cells) for name, cells in table.metadata.items()},
         outcome_names=outcome_names,
         provenance=remarks.provenance(),
-        categorical=frozenset(files.categorical),
+        categorical=files.categorical,
         spellings=respelled,
         column_sources=files.sources,
-        level_orders=files.categorical,
     )
 
 
