@@ -13,6 +13,7 @@ from treeagg_cli.dataset import Provenance
 from treeagg_cli.errors import DataError, UsageError, counted, suggest
 from treeagg_cli.io.matching.placement import taxonomy_in_names, tree_for_features
 from treeagg_cli.io.request import Unmatched
+from treeagg_cli.io.table import canonical
 from treeagg_cli.parallel import available_cores
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.taxonomy import tree_from_lineages
@@ -48,9 +49,7 @@ class Columns:
     def split(self, x: Any, features: Sequence[str], signed: bool) -> tuple[Sparse, Floats]:
         """The counts of `features`, in that order, and the covariates' values. `signed` allows negative counts."""
         table = sparse.csr_array(x)
-        counts = table[:, positions(features, self.names)]
-        counts.sum_duplicates()
-        counts.eliminate_zeros()
+        counts = canonical(table[:, positions(features, self.names)])
         if not signed and (counts.data < 0).any():
             name = features[counts.indices[np.argmax(counts.data < 0)]]
             raise DataError(
@@ -61,8 +60,15 @@ class Columns:
         return counts, table[:, self.covariates].toarray()
 
 
-def positional_names(tree: Any, n_columns: int, argument: str = "X") -> list[str]:
-    """Names for an array's columns: the keys of `tree` if it has one lineage for each, or else x0, x1 and so on."""
+def column_names(given: Any, tree: Any, n_columns: int, argument: str = "X", noun: str = "columns") -> list[str]:
+    """The `given` names, or else the keys of `tree` if it has one lineage for each column, or else x0, x1 and so on.
+
+    The messages call the table `argument`, and its columns `noun`.
+    """
+    if given is not None and not isinstance(given, pd.RangeIndex):
+        if len(given) != n_columns:
+            raise UsageError(f"feature_names has {len(given):,} names, but {argument} has {n_columns:,} {noun}.")
+        return [str(name) for name in given]
     is_by_id = isinstance(tree, Mapping) or (getattr(tree, "ndim", None) == 1 and hasattr(tree, "items"))
     if is_by_id and len(tree) == n_columns:
         return [str(feature) for feature, _ in tree.items()]

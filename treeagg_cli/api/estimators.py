@@ -14,7 +14,7 @@ from sklearn.utils import check_consistent_length, check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from treeagg_cli.api.columns import Columns, cores_for, place, positional_names, sample_ids
+from treeagg_cli.api.columns import Columns, column_names, cores_for, place, sample_ids
 from treeagg_cli.api.released_pickles import upgraded
 from treeagg_cli.arrays import Floats, Sparse, positions
 from treeagg_cli.dataset import Covariate, Dataset
@@ -184,7 +184,8 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
                 " sample weights. treeagg takes no sample weights, so leave them out. If they are ids, pass them"
                 " as text."
             )
-        self._columns = Columns.choose(self._column_names(X), self.covariates)
+        names = getattr(X, "columns", None) if self.feature_names is None else self.feature_names
+        self._columns = Columns.choose(column_names(names, self.tree, self.n_features_in_), self.covariates)
         totals = np.asarray(abs(table).sum(axis=0)).ravel()
         tree, lineages, provenance = place(self.tree, self._columns, totals, self.unmatched)
         counts, covariate_values = self._columns.split(table, tree.leaf_names, not self._is_compositional)
@@ -195,14 +196,6 @@ class _TreeAgg(TransformerMixin, BaseEstimator):
             samples, counts, tree, lineages, outcome, values, covariates, covariate_values, subjects, None, provenance
         )
         return dataset.take_samples(np.array(sorted(range(len(samples)), key=samples.__getitem__)))
-
-    def _column_names(self, X: Any) -> list[str]:
-        names = getattr(X, "columns", None) if self.feature_names is None else self.feature_names
-        if names is None or isinstance(names, pd.RangeIndex):
-            return positional_names(self.tree, self.n_features_in_)
-        if len(names) != self.n_features_in_:
-            raise UsageError(f"feature_names has {len(names):,} names, but X has {self.n_features_in_:,} columns.")
-        return [str(name) for name in names]
 
     def _settings(self) -> Settings:
         given = {each.name: getattr(self, _PARAMETER_OF.get(each.name, each.name)) for each in fields(Settings)}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from treeagg_cli.api.columns import Columns, cores_for, place, positional_names, sample_ids
+from treeagg_cli.api.columns import Columns, column_names, cores_for, place, sample_ids
 from treeagg_cli.errors import DataError, TreeaggWarning, UsageError, list_some, suggest
 from treeagg_cli.fit.screening import warn_of_confounding
 from treeagg_cli.io.coding import make_dataset
@@ -267,13 +267,8 @@ def _study(given: _Variables, tree: Any, feature_names: Sequence[str] | None, un
     samples = sample_ids(table if isinstance(table, pd.DataFrame) and table.index.is_unique else None, n)
     if isinstance(table, pd.DataFrame):
         table = table.drop(columns=given.table_columns)
-        if not isinstance(table.columns, pd.RangeIndex) and feature_names is None:
-            feature_names = list(table.columns)
-    if feature_names is None:
-        feature_names = positional_names(tree, table.shape[1], "table")
-    names = [str(name) for name in feature_names]
-    if len(names) != table.shape[1]:
-        raise UsageError(f"feature_names has {len(names):,} names, but table has {table.shape[1]:,} features.")
+    named = getattr(table, "columns", None) if feature_names is None else list(feature_names)
+    names = column_names(named, tree, table.shape[1], "table", "features")
     values, columns = _abundances(table, names), Columns.choose(names, None)
     placed, lineages, provenance = place(tree, columns, values.sum(axis=0), unmatched, "table")
     counts, order = columns.split(values, placed.leaf_names, signed=True)[0], sorted(range(n), key=samples.__getitem__)

@@ -10,7 +10,7 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.tree.lineage import Lineage
 from treeagg_cli.tree.tree import Tree
 
-_Item = TypeVar("_Item")
+_Path = TypeVar("_Path", Lineage, tuple[str, ...], str)
 _MOST_ANCESTORS = 10
 """A lineage made of a tree's labels keeps only the nearest ones, or a deep tree's would take quadratic space."""
 
@@ -87,9 +87,9 @@ def is_made_up(name: str) -> bool:
     return name == "all features" or re.search(r"clade: .* \+ [\d,]+ more$", name, re.S) is not None
 
 
-def common_start(lineages: Sequence[tuple[_Item, ...]]) -> tuple[_Item, ...]:
-    """Return the taxa that all these lineages begin with."""
-    lowest, highest = min(lineages), max(lineages)
+def common_start(paths: Sequence[_Path]) -> _Path:
+    """Return the taxa that all these lineages begin with, or the letters that all these texts do."""
+    lowest, highest = min(paths), max(paths)
     depth = 0
     while depth < len(lowest) and lowest[depth] == highest[depth]:
         depth += 1

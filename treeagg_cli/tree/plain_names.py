@@ -23,7 +23,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats
 from treeagg_cli.tree import naming
-from treeagg_cli.tree.lineage import Lineage
+from treeagg_cli.tree.lineage import Lineage, lineage_to
 from treeagg_cli.tree.taxonomy import without_rank_prefix
 from treeagg_cli.tree.tree import Tree
 
@@ -193,8 +193,7 @@ class Namer:
         for lineage, amount in zip(self.lineages[span], self.abundance[span].tolist(), strict=True):
             by_lineage[lineage] += amount
         for lineage, amount in by_lineage.items():
-            depth = next((depth for depth, taxon in enumerate(lineage, 1) if taxon.rank == rank), None)
-            amounts[lineage[:depth]] += amount
+            amounts[lineage_to(lineage, rank) or lineage] += amount
         return amounts
 
     def _feature_id(self, column: int) -> str:

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import product
 
+from treeagg_cli.tree.naming import common_start
+
 _PUNCTUATION = re.compile(r"[\W_]")
 _ILLUMINA_SUFFIX = re.compile(r"(.+)[_.-]S\d+([_.-]L\d{3})?([_.-][RI][12])?(?:[_.-]001)?(?:[_.-]\D[^/]*)?")
 _TRIED_IDS = 50
@@ -34,7 +36,7 @@ def shared_affixes(ids: Sequence[str], known: Sequence[str]) -> tuple[str, str] 
     ids, spellings = [name for name in ids if name], set(map(_loosely, known))
     if not ids:
         return None
-    prefix, suffix = _common_start(ids), _common_start([name[::-1] for name in ids])[::-1]
+    prefix, suffix = common_start(ids), common_start([name[::-1] for name in ids])[::-1]
     tried = ids[:: len(ids) // _TRIED_IDS + 1]
     is_alone = len(ids) == 1
     starts = [
@@ -58,11 +60,6 @@ def shared_affixes(ids: Sequence[str], known: Sequence[str]) -> tuple[str, str] 
         return None
     start, end = best[0]
     return prefix[:start], suffix[len(suffix) - end :]
-
-
-def _common_start(names: Sequence[str]) -> str:
-    first, last = min(names), max(names)
-    return first[: next((at for at, letter in enumerate(first) if letter != last[at]), None)]
 
 
 def _loosely(name: str) -> str:

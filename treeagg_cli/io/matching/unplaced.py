@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from treeagg_cli.tree.lineage import TOP_RANKS, Lineage, Taxon
+from treeagg_cli.tree.naming import taxon_sizes
 from treeagg_cli.tree.tree import Tree
 
 POOL = "unplaced features"
@@ -31,12 +32,8 @@ def pooled_lineages(lineages: Sequence[Lineage]) -> list[Lineage]:
 
 def beside_relatives(tree: Tree, features: Sequence[str], lineages: Mapping[str, Lineage]) -> Tree:
     """Add each feature as the sister of the clade that stands for its lowest taxon on the tree, below the domain."""
-    members: dict[Lineage, list[int]] = {
-        lineage[:depth]: []
-        for lineage in map(lineages.get, features)
-        if lineage
-        for depth in range(1, len(lineage) + 1)
-    }
+    wanted = taxon_sizes([lineages.get(feature, ()) for feature in features])
+    members: dict[Lineage, list[int]] = {taxon: [] for taxon in wanted}
     for column, leaf in enumerate(tree.leaf_names if members else ()):
         lineage = lineages.get(leaf, ())
         for depth in range(1, len(lineage) + 1):
