@@ -9,8 +9,6 @@
 Flipping whole subjects keeps each one's course over time, so an outcome that drifts is not taken for a signal.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

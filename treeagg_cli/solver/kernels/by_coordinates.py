@@ -21,9 +21,9 @@ from treeagg_cli.solver.kernels.linalg import (
     set_scaled,
     zeros,
 )
-from treeagg_cli.solver.kernels.penalty import Shrinkage, curvature
+from treeagg_cli.solver.kernels.penalty import curvature
 from treeagg_cli.solver.kernels.products import Products, forget_columns
-from treeagg_cli.solver.kernels.quadratic import Quadratic, weigh_and_project
+from treeagg_cli.solver.kernels.quadratic import Quadratic, System, weigh_and_project
 from treeagg_cli.solver.structure import Penalty
 
 _STRIP = 64
@@ -31,9 +31,7 @@ _STRIP = 64
 
 
 @kernel
-def stiff_coordinates(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, sigma: float, least_stiffness: float
-) -> tuple[Ints, Ints]:
+def stiff_coordinates(problem: Problem, system: System, least_stiffness: float) -> tuple[Ints, Ints]:
     """The active coordinates that are stiffer than this, and (M + 1,) how many of them come before each coordinate.
 
     A coordinate's *stiffness* is about its diagonal entry in A'A over that in `J^-1 / sigma`.
@@ -41,9 +39,9 @@ def stiff_coordinates(
     start, width, squared_norms, k = problem.penalty.start, problem.design.width, problem.design.squared_norms, 0
     chosen, before = np.empty(start[-1], dtype=np.int64), np.empty(start[-1] + 1, dtype=np.int64)
     for node in range(len(start) - 1):
-        factor = sigma * shrinkage.total[node] * model.root.mean_curvature
+        factor = system.sigma * system.shrinkage.total[node] * system.model.root.mean_curvature
         for column in range(start[node] // width, start[node + 1] // width):
-            is_stiff = shrinkage.total[node] > 0.0 and factor * squared_norms[column] > least_stiffness
+            is_stiff = system.shrinkage.total[node] > 0.0 and factor * squared_norms[column] > least_stiffness
             for j in range(column * width, (column + 1) * width):
                 before[j], chosen[k] = k, j
                 k += is_stiff
@@ -92,13 +90,11 @@ def _store_columns(problem: Problem, model: Quadratic, products: Products, activ
 
 
 @kernel
-def _add_inverse_jacobian(
-    penalty: Penalty, shrinkage: Shrinkage, sigma: float, theta: Floats, before: Ints, matrix: Floats
-) -> None:
+def _add_inverse_jacobian(penalty: Penalty, system: System, theta: Floats, before: Ints, matrix: Floats) -> None:
     """Add `J^-1 / sigma`. Entry (a, b) of its rank-one terms sums c_u over the nodes that hold both a and b."""
-    parent, start, first, total = penalty.parent, penalty.start, penalty.first, shrinkage.total
-    n_nodes = len(parent)
-    from_root, factors = zeros(n_nodes + 1), curvature(penalty, shrinkage)
+    parent, start, first, total = penalty.parent, penalty.start, penalty.first, system.shrinkage.total
+    n_nodes, sigma = len(parent), system.sigma
+    from_root, factors = zeros(n_nodes + 1), curvature(penalty, system.shrinkage)
     for node in range(n_nodes - 1, -1, -1):
         from_root[node] = from_root[parent[node]] + factors[node] / sigma
         for a in range(before[start[node]], before[start[node + 1]]):
@@ -112,53 +108,43 @@ def _add_inverse_jacobian(
 
 
 @kernel
-def factorise(
-    problem: Problem,
-    model: Quadratic,
-    shrinkage: Shrinkage,
-    products: Products,
-    sigma: float,
-    chosen: Ints,
-    before: Ints,
-) -> bool:
+def factorise(problem: Problem, system: System, products: Products, chosen: Ints, before: Ints) -> bool:
     """Put the Cholesky factor of `J^-1 / sigma + A'A`, on the `chosen` coordinates alone, in `products.factor`.
 
     Returns False if rounding has made that matrix indefinite.
     """
     k, width = len(chosen), problem.design.width
-    _store_columns(problem, model, products, chosen)
+    _store_columns(problem, system.model, products, chosen)
     matrix, gram, theta = products.factor[:k], products.gram, zeros(k)
     slots, places = np.empty(k, dtype=np.int64), np.empty(k, dtype=np.int64)
     for a in range(k):
         slot = slots[a] = products.column_slot[chosen[a] // width]
         c = places[a] = a % width
-        theta[a] = shrinkage.theta[chosen[a]]
+        theta[a] = system.shrinkage.theta[chosen[a]]
         for b in range(a + 1):
             if slots[b] <= slot:
                 row, column = (slot * width + c) * width + places[b], slots[b]
             else:
                 row, column = (slots[b] * width + places[b]) * width + c, slot
             matrix[a, b] = gram[np.uint64(row), np.uint64(column)]
-    _add_inverse_jacobian(problem.penalty, shrinkage, sigma, theta, before, matrix)
+    _add_inverse_jacobian(problem.penalty, system, theta, before, matrix)
     return cholesky(matrix)
 
 
 @kernel
-def solve_by_coordinates(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, right_side: Floats
-) -> Floats:
+def solve_by_coordinates(problem: Problem, system: System, products: Products) -> Floats:
     """Returns d, (N,), or zeros if rounding has made the system indefinite."""
-    active, before = stiff_coordinates(problem, model, shrinkage, sigma, -math.inf)
+    active, before = stiff_coordinates(problem, system, -math.inf)
     columns, width, n = problem.design.columns, problem.design.width, problem.design.columns.shape[1]
-    fit = zeros(len(right_side))
-    if not factorise(problem, model, shrinkage, products, sigma, active, before):
+    fit = zeros(len(system.right_side))
+    if not factorise(problem, system, products, active, before):
         return fit
-    change, residual = zeros(len(active)), spread(model.root, right_side)
+    change, residual = zeros(len(active)), spread(system.model.root, system.right_side)
     for a in range(len(active)):
         change[a] = dot(columns[active[a] // width], residual[a % width * n :])
     cholesky_solve(products.factor, change)
     for a in range(len(active)):
         add_scaled(fit[a % width * n :][:n], change[a], columns[active[a] // width])
-    step = scaled(1.0, right_side)
-    add_scaled(step, -1.0, weigh_and_project(model, fit))
+    step = scaled(1.0, system.right_side)
+    add_scaled(step, -1.0, weigh_and_project(system.model, fit))
     return step

@@ -23,9 +23,8 @@ from treeagg_cli.solver.kernels.linalg import (
     zero_rows,
     zeros,
 )
-from treeagg_cli.solver.kernels.penalty import Shrinkage
 from treeagg_cli.solver.kernels.products import WIDE_BLOCK, Products
-from treeagg_cli.solver.kernels.quadratic import Quadratic, weigh_and_project
+from treeagg_cli.solver.kernels.quadratic import System, weigh_and_project
 
 
 @kernel
@@ -59,11 +58,10 @@ def _project_both_sides(free: Floats, matrix: Floats) -> None:
 
 
 @kernel
-def form_diagonal_part(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float
-) -> Floats:
+def form_diagonal_part(problem: Problem, system: System, products: Products) -> Floats:
     """Form `B = I + sigma A diag(s) A'` in the first N rows of `products.factor`, and return those rows."""
-    start, width, columns, total = problem.penalty.start, problem.design.width, problem.design.columns, shrinkage.total
+    start, width, columns = problem.penalty.start, problem.design.width, problem.design.columns
+    model, total, sigma = system.model, system.shrinkage.total, system.sigma
     n, n_rows = columns.shape[1], 0
     for node in range(len(start) - 1):
         if total[node] > 0.0 and products.block_slot[node] < 0:
@@ -95,10 +93,10 @@ def form_diagonal_part(
 
 
 @kernel
-def radial_rows(problem: Problem, model: Quadratic, shrinkage: Shrinkage, sigma: float) -> Floats:
+def radial_rows(problem: Problem, system: System) -> Floats:
     """V, (active nodes, N), from `Z v_u = Z_u point_u + sum over children of a_c Z v_c`."""
     penalty, width, columns = problem.penalty, problem.design.width, problem.design.columns
-    _, point, threshold, norm, own, total = shrinkage
+    _, point, threshold, norm, own, total = system.shrinkage
     n, n_nodes, start = columns.shape[1], len(own), penalty.start
     row_of, n_active = np.empty(n_nodes, dtype=np.int64), 0
     for node in range(n_nodes):
@@ -120,20 +118,18 @@ def radial_rows(problem: Problem, model: Quadratic, shrinkage: Shrinkage, sigma:
         # With one coordinate, the diagonal and the rank-one term are the same column, and this row takes both.
         alone = start[node + 1] - penalty.first[node] == 1
         share = 1.0 if alone else threshold * penalty.weight[node] / norm[node]
-        weighted = radial if problem.is_quadratic else weigh_and_project(model, radial)
-        set_scaled(radial, math.sqrt(sigma * total[above] * share) / norm[node], weighted)
+        weighted = radial if problem.is_quadratic else weigh_and_project(system.model, radial)
+        set_scaled(radial, math.sqrt(system.sigma * total[above] * share) / norm[node], weighted)
     return rows
 
 
 @kernel
-def solve_by_samples(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, right_side: Floats
-) -> Floats:
+def solve_by_samples(problem: Problem, system: System, products: Products) -> Floats:
     """Returns d, (N,), or zeros if rounding has made the system indefinite."""
-    matrix = form_diagonal_part(problem, model, shrinkage, products, sigma)
-    add_outer_products(radial_rows(problem, model, shrinkage, sigma), matrix)
+    matrix = form_diagonal_part(problem, system, products)
+    add_outer_products(radial_rows(problem, system), matrix)
     if not cholesky(matrix):
-        return zeros(len(right_side))
-    step = scaled(1.0, right_side)
+        return zeros(len(system.right_side))
+    step = scaled(1.0, system.right_side)
     cholesky_solve(matrix, step)
     return step

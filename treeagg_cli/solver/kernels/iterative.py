@@ -19,7 +19,7 @@ from treeagg_cli.solver.kernels.interfaces import spread
 from treeagg_cli.solver.kernels.iterate import Problem
 from treeagg_cli.solver.kernels.linalg import add_scaled, cholesky_solve, dot, scaled, times, zeros
 from treeagg_cli.solver.kernels.penalty import Shrinkage, block_products, curvature, jacobian_times
-from treeagg_cli.solver.kernels.quadratic import Quadratic, weigh_and_project
+from treeagg_cli.solver.kernels.quadratic import System, weigh_and_project
 from treeagg_cli.solver.structure import Penalty
 
 ACCURACY = 0.1
@@ -113,16 +113,10 @@ def iteration_cost(design: Design, order: int) -> float:
 
 @kernel
 def iterate_on_coordinates(
-    problem: Problem,
-    model: Quadratic,
-    shrinkage: Shrinkage,
-    factor: Floats,
-    factored: Ints,
-    sigma: float,
-    right_side: Floats,
-    budget: float,
+    problem: Problem, system: System, factor: Floats, factored: Ints, budget: float
 ) -> tuple[Floats, float, bool]:
     """Returns d, the work done, and whether d is accurate. `factor` covers the coordinates `factored`, if any."""
+    model, shrinkage, sigma, right_side = system
     design, penalty, size = problem.design, problem.penalty, len(shrinkage.theta)
     squared_norms = zeros(size)
     for j in range(len(design.squared_norms)):

@@ -131,14 +131,6 @@ def set_row_products(rows: Floats, vector: Floats, out: Floats, stride: int) -> 
 
 
 @kernel
-def row_products(rows: Floats, vector: Floats) -> Floats:
-    """`rows vector`, from (k, n) and (n,) to (k,)."""
-    out = zeros(len(rows))
-    set_row_products(rows, vector, out, 1)
-    return out
-
-
-@kernel
 def add_outer_products(rows: Floats, total: Floats) -> None:
     """total[:n, :n] += rows' rows, for `rows` (k, n)."""
     k, n = rows.shape

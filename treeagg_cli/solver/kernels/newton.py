@@ -19,7 +19,7 @@ from treeagg_cli.solver.kernels.iterate import Iterate, Problem, objective, rela
 from treeagg_cli.solver.kernels.linalg import add_scaled, dot, project_out, scaled, set_scaled, zeros
 from treeagg_cli.solver.kernels.penalty import Shrinkage, block_products, shrink
 from treeagg_cli.solver.kernels.products import Products, forget_columns
-from treeagg_cli.solver.kernels.quadratic import Quadratic, add_unpenalised_part, quadratic_model
+from treeagg_cli.solver.kernels.quadratic import Quadratic, System, add_unpenalised_part, quadratic_model
 from treeagg_cli.solver.kernels.stepping import Effort, Reuse, newton_step
 from treeagg_cli.solver.structure import Penalty
 
@@ -109,7 +109,9 @@ def _proximal_round(
         if dot(descent, descent) <= good_enough or n_steps == _MOST_STEPS:
             return shrinkage.theta, fit, n_steps
 
-        step = newton_step(problem, model, current.predictor, shrinkage, products, reuse, effort, sigma, descent)
+        step = newton_step(
+            problem, System(model, shrinkage, sigma, descent), current.predictor, products, reuse, effort
+        )
         project_out(model.free, step)
         slope = -dot(step, descent)
         if not slope < 0.0:

@@ -20,9 +20,9 @@ from treeagg_cli.solver.kernels.linalg import (
     cholesky,
     cholesky_solve,
     dot,
-    row_products,
     scaled,
     set_inner_products,
+    set_row_products,
     set_scaled,
     solve_lower,
     solve_lower_for_rows,
@@ -30,8 +30,7 @@ from treeagg_cli.solver.kernels.linalg import (
     zero_rows,
     zeros,
 )
-from treeagg_cli.solver.kernels.penalty import Shrinkage
-from treeagg_cli.solver.kernels.quadratic import Quadratic, weigh_and_project
+from treeagg_cli.solver.kernels.quadratic import Quadratic, System, weigh_and_project
 
 
 @kernel
@@ -61,17 +60,11 @@ def _in_old_weights(model: Quadratic, old_model: Quadratic, weighted: Floats) ->
 
 @kernel
 def iterate_on_samples(
-    problem: Problem,
-    model: Quadratic,
-    shrinkage: Shrinkage,
-    factor: Floats,
-    old_model: Quadratic,
-    sigma: float,
-    right_side: Floats,
-    budget: float,
+    problem: Problem, system: System, factor: Floats, old_model: Quadratic, budget: float
 ) -> tuple[Floats, float, bool]:
     """Returns d, the work of the iterations, and whether d is accurate. B was factored under `old_model`."""
-    size, radial = len(right_side), radial_rows(problem, model, shrinkage, sigma)
+    model, shrinkage, sigma, right_side = system
+    size, radial = len(right_side), radial_rows(problem, system)
     if not len(radial):
         return scaled(1.0, right_side), 0.0, True
     solved, capacitance = zero_rows(len(radial), size), zero_rows(len(radial), len(radial))
@@ -85,11 +78,11 @@ def iterate_on_samples(
     if not cholesky(capacitance):
         return step, 0.0, False
 
-    previous, work = 1.0, 0.0
+    previous, work, along = 1.0, 0.0, zeros(len(radial))
     while work <= budget:
         old = _in_old_weights(model, old_model, residual)
         solve_lower(factor, old)
-        along = row_products(solved, old)
+        set_row_products(solved, old, along, 1)
         cholesky_solve(capacitance, along)
         for a in range(len(solved)):
             add_scaled(old, -along[a], solved[a])

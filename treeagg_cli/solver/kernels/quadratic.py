@@ -11,6 +11,7 @@ from treeagg_cli.solver.kernels.compiling import kernel
 from treeagg_cli.solver.kernels.interfaces import Root, linearise, unspread, weigh
 from treeagg_cli.solver.kernels.iterate import Problem
 from treeagg_cli.solver.kernels.linalg import add_scaled, dot, project_out, scaled, set_scaled, zero_rows
+from treeagg_cli.solver.kernels.penalty import Shrinkage
 
 
 class Quadratic(NamedTuple):
@@ -20,6 +21,16 @@ class Quadratic(NamedTuple):
     """(q C, N) An orthonormal basis of the weighted unpenalised columns."""
     unweighted: Floats
     """(q C, N) The same basis before weighting: L' times a row of this is that row of `free`."""
+
+
+class System(NamedTuple):
+    """The Newton system `(I + sigma A J A') d = b`, where J is the Jacobian of the prox."""
+
+    model: Quadratic
+    shrinkage: Shrinkage
+    sigma: float
+    right_side: Floats
+    """(N,) b."""
 
 
 @kernel

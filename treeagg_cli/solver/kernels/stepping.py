@@ -17,9 +17,8 @@ from treeagg_cli.solver.kernels.iterate import Problem
 from treeagg_cli.solver.kernels.iterative import iterate_on_coordinates, iteration_cost
 from treeagg_cli.solver.kernels.linalg import cholesky, set_scaled
 from treeagg_cli.solver.kernels.old_factor import iterate_on_samples
-from treeagg_cli.solver.kernels.penalty import Shrinkage
 from treeagg_cli.solver.kernels.products import Products, direct_costs, factor_cost
-from treeagg_cli.solver.kernels.quadratic import Quadratic, quadratic_model
+from treeagg_cli.solver.kernels.quadratic import System, quadratic_model
 
 DIRECT_ON_SAMPLES, DIRECT_ON_COORDINATES, ITERATE_ON_SAMPLES, ITERATE_ON_COORDINATES = WAYS = range(4)
 
@@ -84,39 +83,29 @@ def _record_use(reuse: Reuse, effort: Effort, work: float, accurate: bool) -> No
 
 
 @kernel
-def _factor_the_stiffest(
-    problem: Problem, model: Quadratic, shrinkage: Shrinkage, products: Products, sigma: float, budget: float
-) -> Ints:
+def _factor_the_stiffest(problem: Problem, system: System, products: Products, budget: float) -> Ints:
     """Factor as many of the stiffest coordinates as `budget` and memory allow, and return them. There may be none."""
     least = _LEAST_STIFFNESS if len(products.factor) else math.inf
     while True:
-        chosen, before = stiff_coordinates(problem, model, shrinkage, sigma, least)
+        chosen, before = stiff_coordinates(problem, system, least)
         if len(chosen) <= len(products.factor) and factor_cost(problem, len(chosen)) <= budget:
             break
         least *= 1.5
-    is_factored = len(chosen) > 0 and factorise(problem, model, shrinkage, products, sigma, chosen, before)
+    is_factored = len(chosen) > 0 and factorise(problem, system, products, chosen, before)
     return chosen if is_factored else chosen[:0]
 
 
 @kernel
 def newton_step(
-    problem: Problem,
-    model: Quadratic,
-    predictor: Floats,
-    shrinkage: Shrinkage,
-    products: Products,
-    reuse: Reuse | None,
-    effort: Effort,
-    sigma: float,
-    descent: Floats,
+    problem: Problem, system: System, predictor: Floats, products: Products, reuse: Reuse | None, effort: Effort
 ) -> Floats:
-    """Solve `(I + sigma A J A') step = descent`, for the `model` that was taken at `predictor`.
+    """Solve the system, whose quadratic model was taken at `predictor`.
 
     A direct solve follows when conjugate gradients have cost as much as it would. Without `reuse` every solve is
     direct, and conjugate gradients are not even compiled.
     """
     effort.steps[0] += 1
-    by_samples, by_coordinates, with_old_factor = direct_costs(problem, shrinkage, products)
+    by_samples, by_coordinates, with_old_factor = direct_costs(problem, system.shrinkage, products)
     by_samples = by_samples if effort.is_allowed[DIRECT_ON_SAMPLES] else math.inf
     by_coordinates = by_coordinates if effort.is_allowed[DIRECT_ON_COORDINATES] else math.inf
     direct = min(by_samples, by_coordinates)
@@ -129,30 +118,24 @@ def newton_step(
 
         if direct == math.inf or (effort.is_allowed[ITERATE_ON_COORDINATES] and is_cheapest):
             if reuse.kind[0] < 0:
-                stiffest = _factor_the_stiffest(
-                    problem, model, shrinkage, products, sigma, _STEPS_A_FACTOR * on_coordinates
-                )
+                stiffest = _factor_the_stiffest(problem, system, products, _STEPS_A_FACTOR * on_coordinates)
                 _record_coordinates(reuse, stiffest, factor_cost(problem, len(stiffest)), 0.0)
                 effort.work[0] += reuse.work[0]
             factored, budget = reuse.coordinates[: reuse.kind[0]], min(direct, _MOST_ITERATIONS * iteration)
-            step, work, accurate = iterate_on_coordinates(
-                problem, model, shrinkage, products.factor, factored, sigma, descent, budget
-            )
+            step, work, accurate = iterate_on_coordinates(problem, system, products.factor, factored, budget)
             _record_use(reuse, effort, work, accurate)
             effort.iterative_work[0] = work
             if accurate or direct == math.inf:
                 return step
         elif _LEAST_SAVING * on_samples < direct:
             is_new = reuse.kind[0] != _ON_SAMPLES
-            if is_new and cholesky(form_diagonal_part(problem, model, shrinkage, products, sigma)):
+            if is_new and cholesky(form_diagonal_part(problem, system, products)):
                 set_scaled(reuse.predictor, 1.0, predictor)
                 reuse.kind[0], reuse.work[0], reuse.steps[0] = _ON_SAMPLES, direct, 0.0
                 effort.work[0] += direct
             if reuse.kind[0] == _ON_SAMPLES:
                 old_model = quadratic_model(problem, reuse.predictor)
-                step, work, accurate = iterate_on_samples(
-                    problem, model, shrinkage, products.factor, old_model, sigma, descent, direct
-                )
+                step, work, accurate = iterate_on_samples(problem, system, products.factor, old_model, direct)
                 _record_use(reuse, effort, work, accurate)
                 effort.work[0] += with_old_factor / 2  # About half of that estimate comes before the iterations.
                 if accurate:
@@ -161,10 +144,10 @@ def newton_step(
         # The direct solve overwrites the factor. One on all the coordinates lets the next steps iterate cheaply.
         reuse.kind[0] = _NOTHING
         if by_coordinates < by_samples:
-            _record_coordinates(reuse, stiff_coordinates(problem, model, shrinkage, sigma, -math.inf)[0], direct, 1.0)
+            _record_coordinates(reuse, stiff_coordinates(problem, system, -math.inf)[0], direct, 1.0)
             effort.iterative_work[0] = 0.0
 
     effort.work[0] += direct
     if by_coordinates < by_samples:
-        return solve_by_coordinates(problem, model, shrinkage, products, sigma, descent)
-    return solve_by_samples(problem, model, shrinkage, products, sigma, descent)
+        return solve_by_coordinates(problem, system, products)
+    return solve_by_samples(problem, system, products)
