@@ -1,7 +1,5 @@
 """Reading all the files of a run, once each, and matching them into one study."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -9,8 +9,6 @@ The taxid identifies a taxon, and its name need not. A feature's id is its path 
 taxids share is followed by its taxid.
 """
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter

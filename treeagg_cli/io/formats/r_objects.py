@@ -12,8 +12,6 @@
 The elements of a named list count as objects, and are called `list$element`.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field

@@ -12,8 +12,6 @@ A dump has millions of taxa and a study needs thousands. So the numbers are held
 and only what is looked up becomes Python objects.
 """
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import os

@@ -5,8 +5,6 @@ Blank rows and margins, titles above the header, footnotes, `#` comments, repeat
 short, as R writes it. Any other row of the wrong width is an error.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise

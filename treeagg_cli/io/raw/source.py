@@ -4,8 +4,6 @@ Wrappers are told by their first bytes: gzip, bzip2, xz, QIIME 2 artifacts and z
 Compression is undone as a stream. Archives are opened in memory, and nothing is written to disk.
 """
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import hashlib
