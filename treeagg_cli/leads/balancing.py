@@ -120,7 +120,7 @@ def _subjects_that_change(dataset: Dataset) -> Dataset:
         raise DataError(f"Thinning left no subject with two different outcomes. {_LESS_THINNING}")
     left_out, since = dataset.take_samples(~changes), "" if dataset.rarefaction is None else " left after rarefying"
     warning = (
-        f"Dropped {counted(len(left_out.samples), 'sample')} of {counted(len(set(left_out.subjects or ())), 'subject')}"
+        f"Dropped {counted(len(left_out.samples), 'sample')} of {counted(left_out.n_subjects, 'subject')}"
         f" with only one value of {dataset.outcome.name!r}{since}, because samples are compared within subjects:"
         f" {list_some(left_out.samples)}."
     )

@@ -19,7 +19,7 @@ from treeagg_cli.leads.ranks import LEAST_STATISTIC, first_descendants
 from treeagg_cli.leads.scan_settings import ScanSettings
 from treeagg_cli.leads.search import Search, search
 from treeagg_cli.parallel import Progress, no_progress, one_blas_thread
-from treeagg_cli.transforms import column_spreads, mean_proportions, proportions, run_sums
+from treeagg_cli.transforms import Proportion, column_spreads, mean_proportions
 from treeagg_cli.tree.naming import Labels
 from treeagg_cli.tree.plain_names import Namer
 
@@ -169,8 +169,7 @@ def _mostly_changed(found: Search) -> tuple[str, ...]:
 
 def _describe(found: Search, batch: slice, sides: Track, twins: Mapping[int, tuple[int, ...]]) -> tuple[Lead, ...]:
     design, dataset, nodes = found.tests.design, found.dataset, found.leads[batch]
-    starts, stops = dataset.tree.leaf_start[nodes], dataset.tree.leaf_stop[nodes]
-    shares = run_sums(proportions(dataset.counts), starts, stops).toarray()
+    shares = Proportion().of_clades(dataset.counts, dataset.tree, nodes).toarray()
     log_shares = found.tests.transform.curve(shares)
     statistics = np.sign(found.of_own_class(found.statistics)[nodes]) * found.strengths[batch]
     targets = found.classes[nodes] if dataset.outcome.classes else np.ones(len(nodes), dtype=np.int64)
@@ -206,7 +205,7 @@ def _describe(found: Search, batch: slice, sides: Track, twins: Mapping[int, tup
 
 def _carriers(found: Search, lead: int) -> Ints:
     tree, statistics = found.dataset.tree, found.statistics[:, found.classes[lead]]
-    leaves = tree.leaves[tree.leaf_start[lead] : tree.leaf_stop[lead]]
+    leaves = tree.leaves[tree.span(lead)]
     strengths = np.sign(statistics[lead]) * statistics[leaves]
     order = np.argsort(-strengths, kind="stable")
     return leaves[order[strengths[order] > LEAST_STATISTIC]]

@@ -64,7 +64,7 @@ def optimism(result: FitResult) -> str:
         return f"The same {n_studies} studies chose lambda and gave this score, which can flatter it. {remedy}"
     sizes = {outcome.information_unit: outcome.information(dataset.y)}
     if dataset.subjects is not None:
-        sizes["subject"] = len(set(dataset.subjects))
+        sizes["subject"] = dataset.n_subjects
     unit = min(sizes, key=sizes.__getitem__)
     if sizes[unit] >= _SMALL_STUDY:
         return ""
