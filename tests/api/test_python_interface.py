@@ -111,6 +111,17 @@ def test_no_signal_is_a_warning(study):
         TreeAggRegressor(lineages).fit(table, np.random.default_rng(0).normal(size=len(table)))
 
 
+@pytest.mark.parametrize(("rarefy", "warning"), [("no", "depth goes with the outcome"), (300, "not a fair share")])
+def test_rows_with_the_same_id_are_not_one_subject(rarefy, warning):
+    random = np.random.default_rng(0)
+    y = random.normal(size=60)
+    counts = random.multinomial(np.exp(6 + 0.7 * y).astype(int), random.dirichlet(np.full(30, 0.2), size=60))
+    x = pd.DataFrame(counts, index=["first batch"] * 30 + ["second batch"] * 30)
+    with pytest.warns(TreeaggWarning) as caught:
+        TreeAggRegressor(lambdas=0.1, rarefy=rarefy).fit(x, y)
+    assert any(warning in str(each.message) for each in caught)
+
+
 def test_a_clone_only_warns_of_a_shuffled_outcome(study):
     table, metadata, lineages = study
     with pytest.warns(TreeaggWarning, match="on purpose"):

@@ -73,7 +73,7 @@ class Unexplained:
         residual = residual - basis.T @ (basis @ residual)
         if (residual**2).sum() < _NEGLIGIBLE:
             return None
-        return cls(basis, residual, len(set(dataset.subjects or dataset.samples)))
+        return cls(basis, residual, dataset.n_subjects)
 
     def by_measurements(self, columns: Mapping[str, Floats]) -> list[Confounder]:
         """Test each (n,) column of numbers, with NaN for a missing one. Those that cannot be tested are left out."""
