@@ -119,8 +119,6 @@ def test_serial_numbers_are_not_taken_for_taxids_in_silence(with_dump):
 
 def test_from_python(dump):
     assert shape(tree_for_features(dump, [26, 27])[0]).endswith("Mediterraneibacter)Bacillota)Bacteria")
-    tree = tree_for_features(None, ["Blautia obeum", "Blautia luti"])[0]
-    assert shape(tree) == "((Blautia luti)Blautia luti,(Blautia obeum)Blautia obeum)Blautia"
 
 
 def test_broken_dumps(with_dump, dump, monkeypatch):

@@ -28,7 +28,5 @@ ROBUST_ERRORS = "Imbens and Kolesár 2016, doi:10.1162/REST_a_00552"
 
 # Many tests, and permutations
 BENJAMINI_HOCHBERG = "Benjamini and Hochberg 1995, doi:10.1111/j.2517-6161.1995.tb02031.x"
-Q_VALUES = "Storey and Tibshirani 2003, doi:10.1073/pnas.1530509100"
 PERMUTATION_FDR = "Tusher, Tibshirani and Chu 2001, doi:10.1073/pnas.091062498"
-MAXIMUM_STATISTIC = "Westfall and Young 1993, ISBN 0-471-55761-7"
 PERMUTED_RESIDUALS = "Freedman and Lane 1983, doi:10.1080/07350015.1983.10509354"

@@ -17,7 +17,7 @@ from treeagg_cli.io.formats.newick import clade_name, is_tree_text
 from treeagg_cli.io.formats.taxdump import Taxdump
 from treeagg_cli.io.formats.taxonomy_table import Taxonomy, TaxonomyTable
 from treeagg_cli.io.matching.ids import match_ids, nothing_matches, require_unique, warn_of_two_spellings
-from treeagg_cli.io.matching.named_taxa import look_up_table, tree_of_genera
+from treeagg_cli.io.matching.named_taxa import look_up_table
 from treeagg_cli.io.matching.rooting import reroot
 from treeagg_cli.io.matching.unplaced import POOL, beside_relatives, grown, on_root, pooled_lineages
 from treeagg_cli.io.raw import limits
@@ -101,7 +101,7 @@ def tree_for_features(
     """The tree of features that are already in memory, and their lineages in the order of its leaves.
 
     `tree` is a path, Newick or Nexus text, an `ete3.Tree`, a mapping or Series from feature to lineage, or
-    None if the features' names are lineages or species. `abundance` holds each feature's total (default: equal).
+    None if the features' names are lineages. `abundance` holds each feature's total (default: equal).
     """
     remarks, source = Remarks(), "the data"
     ids = [str(feature) for feature in features]
@@ -112,7 +112,6 @@ def tree_for_features(
     hierarchy = in_names if tree is None else _as_hierarchy(tree, remarks)
     if isinstance(hierarchy, Taxdump):
         hierarchy = look_up_table(hierarchy, table, remarks)
-    hierarchy = hierarchy or tree_of_genera(table, remarks)
     if hierarchy is None:
         raise UsageError(f"Give a tree: the features' names ({list_some(ids, 3)}) are not lineages.")
     placed, lineages = place_features(table, hierarchy, in_names, unmatched, None, remarks)
