@@ -229,6 +229,11 @@ class Dataset(Predictors):
         return "samples" if self.subjects is None else "subjects"
 
     @property
+    def study_names(self) -> tuple[str, ...]:
+        """The distinct studies, in sort order. There are none without `--study`."""
+        return tuple(sorted(set(self.studies or ())))
+
+    @property
     def study_numbers(self) -> Ints:
         """(n,) Each sample's study, numbered from 0. Without `--study`, all samples belong to study 0."""
         return np.zeros(len(self.samples), dtype=np.int64) if self.studies is None else label_numbers(self.studies)

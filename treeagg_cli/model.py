@@ -140,6 +140,11 @@ class Model(Predictors):
     def point(self) -> PathPoint:
         return self.path[self.chosen]
 
+    @property
+    def adjusted_for(self) -> list[str]:
+        """The metadata columns of the covariates, other than the study."""
+        return [covariate.column for covariate in self.covariates if covariate.column != self.study]
+
     def at(self, index: int) -> Model:
         """The model at another point of the path."""
         return replace(self, chosen=index)

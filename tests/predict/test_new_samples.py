@@ -10,7 +10,7 @@ from treeagg_cli.dataset import Covariate
 from treeagg_cli.errors import DataError
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.predict import new_samples
-from treeagg_cli.predict.coding import covariate_values, needed_columns
+from treeagg_cli.predict.coding import covariate_values
 from treeagg_cli.tree.tree import Tree
 
 FEATURES = ("a", "b-1", "c")
@@ -24,7 +24,7 @@ def model_of(features, covariates, **more):
 
 def read_new_samples(request, features, covariates, ignore=(), stacked=None):
     model = model_of(features, covariates, other_columns=ignore, stacked=stacked)
-    return new_samples.read_new_samples(request, model, needed=needed_columns(model))[1]
+    return new_samples.read_new_samples(request, model, needed=model.adjusted_for)[1]
 
 
 def read_covariates(request):

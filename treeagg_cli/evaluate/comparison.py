@@ -74,6 +74,11 @@ class Comparison:
         return [each for each in self.methods if each.n_splits and each.method not in ("baseline", *ORACLES)]
 
     @property
+    def winners(self) -> list[MethodSummary]:
+        """The contenders that clearly beat the baseline."""
+        return [each for each in self.contenders if each.beats_baseline]
+
+    @property
     def baseline_score(self) -> float:
         """The mean score without features, whether or not `baseline` is one of the methods."""
         # A released journal has this score only in the baseline's own rows.

@@ -133,7 +133,7 @@ def plan_experiment(
     dataset = rarefy_if_asked(dataset, settings)
     kept = choose_kept(dataset.counts, dataset.samples, replace(settings, min_prevalence=0.0))
     dataset = dataset.take_samples(kept.samples)
-    studies = tuple(sorted(set(dataset.studies or ())))
+    studies = dataset.study_names
     if len(studies) == 1:
         raise DataError(f"--study: only {studies[0]!r} has usable samples, so none can be left out. Lower --min-depth.")
     # What would stop `fit` would stop every split. Say it once, now.

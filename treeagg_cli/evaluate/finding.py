@@ -12,8 +12,7 @@ from treeagg_cli.settings import Settings
 
 def provenance_of(comparison: Comparison) -> Provenance:
     """The run's notes and warnings, with those of the splits. A verdict that no method wins is a warning too."""
-    has_signal = any(each.beats_baseline for each in comparison.contenders)
-    warnings = comparison.warnings if has_signal else (*comparison.warnings, verdict(comparison))
+    warnings = comparison.warnings if comparison.winners else (*comparison.warnings, verdict(comparison))
     return comparison.description.provenance.adding(warnings=warnings)
 
 
@@ -26,7 +25,7 @@ def verdict(comparison: Comparison) -> str:
     if all(math.isnan(each.from_baseline.high) for each in contenders):
         more = "" if description.studies else " Use more --splits."
         return f"One split cannot show whether a difference is more than noise.{more}"
-    winners = [each for each in contenders if each.beats_baseline]
+    winners = comparison.winners
     if not winners:
         return (
             f"No method beats {baseline} for {outcome} by more than noise. These data do not show that the features"

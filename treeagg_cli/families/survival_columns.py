@@ -70,7 +70,7 @@ def read_times(column: Column, is_event: Bools) -> Floats:
             continue
         if is_event[row]:
             raise DataError(
-                f"{_place(column, row)}: the time {column.cells[row]!r} says that the event had not happened yet, but"
+                f"{column.place(row)}: the time {column.cells[row]!r} says that the event had not happened yet, but"
                 " the sample is marked as an event. Give its time, or mark it as censored."
             )
         time[row] = to_number(quantity.number)
@@ -78,7 +78,7 @@ def read_times(column: Column, is_event: Bools) -> Floats:
     if len(negative := np.flatnonzero(time < 0)):
         cell = column.cells[negative[0]]
         raise DataError(
-            f"{_place(column, negative[0])}: the time {cell} is negative. Correct it, or give"
+            f"{column.place(negative[0])}: the time {cell} is negative. Correct it, or give"
             f" --missing {as_argument(cell)} if it stands for a missing value."
         )
     return time
@@ -164,7 +164,3 @@ def _censored_causes(status: Column, events: set[str]) -> Iterator[str]:
             " the hazard ratios are cause-specific: they hold among those who have had neither event. If it is the"
             f" event too, add it to --positive. --negative {as_argument(*others)} silences this."
         )
-
-
-def _place(column: Column, row: int) -> str:
-    return f"{column.source}, column {column.name!r}, sample {column.samples[row]!r}"

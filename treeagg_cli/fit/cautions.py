@@ -131,7 +131,7 @@ def _unused_options(dataset: Dataset, settings: Settings) -> list[str]:
         if dataset.fold_labels is not None:
             overruled["--fold-column"] = ["folds"]
         if each_study_is_a_fold(dataset, settings):
-            has_spare_folds = settings.folds > len(set(dataset.studies or ()))
+            has_spare_folds = settings.folds > len(dataset.study_names)
             overruled["a fold for each study"] = ["repeats", "folds"] if has_spare_folds else ["repeats"]
     usual, notes = Settings(model=settings.model), []
     for cause, names in overruled.items():

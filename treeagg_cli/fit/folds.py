@@ -18,14 +18,14 @@ FEWEST_STUDIES = 3
 
 def leaves_out_studies(dataset: Dataset) -> bool:
     """Whether the folds consist of whole studies. That needs enough studies, and no subject who is in two of them."""
-    if dataset.studies is None or len(set(dataset.studies)) < FEWEST_STUDIES:
+    if dataset.studies is None or len(dataset.study_names) < FEWEST_STUDIES:
         return False
     return len(set(zip(dataset.subject_numbers.tolist(), dataset.studies, strict=True))) == dataset.n_subjects
 
 
 def each_study_is_a_fold(dataset: Dataset, settings: Settings) -> bool:
     """Whether the folds are the studies. Then they are not random, and there is nothing to repeat."""
-    few = len(set(dataset.studies or ())) <= settings.folds
+    few = len(dataset.study_names) <= settings.folds
     return few and dataset.fold_labels is None and leaves_out_studies(dataset)
 
 

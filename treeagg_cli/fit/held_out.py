@@ -63,7 +63,7 @@ def relevelled(dataset: Dataset, held_out: Floats, folds: Ints) -> Floats:
     """
     if dataset.studies is None or not dataset.outcome.has_intercept:
         return held_out
-    in_study, loss = np.eye(len(set(dataset.studies)))[dataset.study_numbers], dataset.outcome.loss(dataset.y)
+    in_study, loss = np.eye(len(dataset.study_names))[dataset.study_numbers], dataset.outcome.loss(dataset.y)
     shifted = []
     for predictor, assignment in zip(held_out, folds, strict=True):
         left_out = in_study[:, [np.ptp(assignment[inside > 0]) == 0 for inside in in_study.T]]

@@ -42,7 +42,7 @@ def preview_fit(study: Study, variables: Variables, settings: Settings) -> Previ
     if dataset.subjects is not None:
         facts.append(("Subjects", f"{dataset.n_subjects:,}"))
     if dataset.studies is not None:
-        facts.append(("Studies", list_some(sorted(set(dataset.studies)), 8)))
+        facts.append(("Studies", list_some(dataset.study_names, 8)))
     return Preview(dataset.counts, dataset.provenance, dataset.confounding, [*facts, _size(dataset.counts)])
 
 

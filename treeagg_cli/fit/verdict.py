@@ -92,7 +92,7 @@ class Validation:
 
 def baseline_name(model: Model) -> str:
     """What the model without features knows, in words."""
-    known = ["the covariates"] if any(each.column != model.study for each in model.covariates) else []
+    known = ["the covariates"] if model.adjusted_for else []
     if model.study is not None:
         known.append("the study")
     return f"{' and '.join(known)} alone" if known else "the baseline without features"

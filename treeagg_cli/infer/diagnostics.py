@@ -12,6 +12,7 @@ from treeagg_cli.families.outcome import Outcome
 from treeagg_cli.infer.contrasts import Comparisons, Finding
 from treeagg_cli.infer.inference import GroupTest
 from treeagg_cli.infer.regression import factorise
+from treeagg_cli.leads.design import outcome_changes
 
 _FEWEST_SETS = 5
 """A column with fewer small levels than this is taken for the batches of a small study."""
@@ -53,18 +54,16 @@ def with_advice_on_pairs(dataset: Dataset) -> Dataset:
     """Point to `scan` if the outcome varies within subjects, since `infer` gains nothing from that pairing."""
     if dataset.subjects is None or dataset.outcome.event:
         return dataset
-    subjects = dataset.subject_numbers
-    first_rows = np.unique(subjects, return_index=True)[1]
-    n_varying = len(np.unique(subjects[dataset.y != dataset.y[first_rows][subjects]]))
+    n_varying = len(np.unique(dataset.subject_numbers[outcome_changes(dataset)]))
     if n_varying < _FEWEST_VARYING_SUBJECTS:
         return dataset
     advice = (
-        f"{dataset.outcome.name!r} varies within {n_varying:,} of {len(first_rows):,} subjects. infer does not compare"
-        " a subject's samples with each other, so it can miss a clear difference between them. For a paired design,"
-        " use `treeagg scan` with the same --group-by."
+        f"{dataset.outcome.name!r} varies within {n_varying:,} of {dataset.n_subjects:,} subjects. infer does not"
+        " compare a subject's samples with each other, so it can miss a clear difference between them. For a"
+        " paired design, use `treeagg scan` with the same --group-by."
     )
     # A measurement varies within any subject who is sampled twice. Classes do so only by design.
-    is_paired = bool(dataset.outcome.positive) and 2 * n_varying > len(first_rows)
+    is_paired = bool(dataset.outcome.positive) and 2 * n_varying > dataset.n_subjects
     return dataset.noting(warnings=(advice,)) if is_paired else dataset.noting(notes=(advice,))
 
 

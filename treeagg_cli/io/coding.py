@@ -44,7 +44,7 @@ def make_dataset(study: Study, variables: Variables) -> Dataset:
     studies = None
     if variables.study is not None:
         covariate, indicators = _code_study(columns[variables.study], references.get(variables.study), remarks)
-        numbers = (indicators @ np.arange(1, len(covariate.levels))).astype(np.int64)
+        numbers = covariate.level_numbers(indicators)
         studies, y = tuple(covariate.levels[number] for number in numbers), outcome.within(y, numbers)
         if outcome.has_intercept:
             coded.append((covariate, indicators))

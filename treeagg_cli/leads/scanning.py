@@ -91,7 +91,7 @@ class ScanResult:
 
     @property
     def studies(self) -> tuple[str, ...]:
-        return tuple(sorted(set(self.dataset.studies or ())))
+        return self.dataset.study_names
 
     @property
     def study_sizes(self) -> tuple[int, ...]:

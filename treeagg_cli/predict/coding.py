@@ -16,10 +16,6 @@ from treeagg_cli.text.column import Column
 from treeagg_cli.variables import Variables
 
 
-def needed_columns(model: Model) -> list[str]:
-    return [covariate.column for covariate in model.covariates if covariate.column != model.study]
-
-
 def covariate_values(model: Model, new: NewSamples, studies: Column | None, remarks: Remarks) -> Floats:
     """(n, terms) The model's covariate terms for the new samples, with NaN where a value is missing."""
     coded = [
@@ -45,7 +41,7 @@ def _code_covariate(covariate: Covariate, column: Column, remarks: Remarks) -> F
     if unknown := np.flatnonzero(coded.sum(axis=1) == 0).tolist():
         row = unknown[0]
         raise DataError(
-            f"{column.source}, column {column.name!r}, sample {column.samples[row]!r}: "
+            f"{column.place(row)}: "
             f"the model never saw the level {column.cells[row]!r}. It knows {list_some(covariate.levels, 8)}."
             f"{did_you_mean(column.cells[row], covariate.levels)}"
             " Respell it as one of those, or write NA to get no prediction for the sample. If the levels are cohorts"

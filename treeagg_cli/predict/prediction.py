@@ -8,7 +8,7 @@ from treeagg_cli.errors import UsageError
 from treeagg_cli.io.remarks import Remarks
 from treeagg_cli.io.request import Inputs
 from treeagg_cli.model import Model
-from treeagg_cli.predict.coding import covariate_values, needed_columns, outcome_columns
+from treeagg_cli.predict.coding import covariate_values, outcome_columns
 from treeagg_cli.predict.new_samples import read_new_samples
 from treeagg_cli.predict.predict_request import Match, Scoring
 from treeagg_cli.predict.scores import Scorecard, validate_on
@@ -40,7 +40,7 @@ def predict_table(model: Model, inputs: Inputs, match: Match, scoring: Scoring, 
         remarks.warnings.append(f"--study has no effect without --outcome: this model {reason}.")
     if study is not None and study == scoring.outcome:
         raise UsageError(f"{study!r} is the outcome, so it cannot be --study too.")
-    needed = [*needed_columns(model), *outcome_columns(model.outcome, scoring), *filter(None, [study])]
+    needed = [*model.adjusted_for, *outcome_columns(model.outcome, scoring), *filter(None, [study])]
     optional = [model.study] if model.study and not study else []
     model, new = read_new_samples(inputs, model, match, needed, optional)
     studies = new.columns.get(study or model.study or "")

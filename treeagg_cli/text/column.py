@@ -102,10 +102,12 @@ class Column:
         if not unread:
             return self.values
         row = next((row for row in unread if not is_number(self.cells[row])), unread[0])
-        raise DataError(
-            f"{self.source}, column {self.name!r}, sample {self.samples[row]!r}: "
-            f"{list_some([self.cells[row]])} {self._why_not_a_number(self.cells[row])}"
-        )
+        cell = self.cells[row]
+        raise DataError(f"{self.place(row)}: {list_some([cell])} {self._why_not_a_number(cell)}")
+
+    def place(self, row: int) -> str:
+        """Where a cell is, for a message."""
+        return f"{self.source}, column {self.name!r}, sample {self.samples[row]!r}"
 
     def levels(self) -> dict[str, str]:
         """Map each level's key to its commonest spelling, in sort order."""

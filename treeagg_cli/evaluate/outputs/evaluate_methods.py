@@ -83,7 +83,7 @@ def _named(method: str, settings: Settings) -> str:
 def _result_text(comparison: Comparison) -> str:
     label = comparison.family.score_label
     without = f"the model without features, whose {label} was {comparison.baseline_score:z.2f}"
-    winners = [f"{each.method} ({label} {each.score:z.2f})" for each in comparison.contenders if each.beats_baseline]
+    winners = [f"{each.method} ({label} {each.score:z.2f})" for each in comparison.winners]
     if winners:
         return f"The loss of {listed(winners)} was clearly lower than that of {without}."
     return f"No method was shown to beat {without}."

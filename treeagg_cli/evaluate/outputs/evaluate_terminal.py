@@ -29,7 +29,7 @@ def evaluation_overview(comparison: Comparison, folder: Path) -> RenderableType:
         f"Loss: {comparison.family.loss_name}. Size: the median number of groups, named clades or features used."
         " A difference above 0 means that treeagg is better."
     )
-    if "baseline" not in description.methods and not any(each.beats_baseline for each in comparison.contenders):
+    if "baseline" not in description.methods and not comparison.winners:
         legend += f" Without features the {comparison.family.score_label} is {comparison.baseline_score:z.3f}."
     return Group(
         line(heading, style="bold"),

@@ -59,7 +59,7 @@ def _subtitle(result: FitResult) -> str:
     """Give the samples and the score."""
     dataset, validation = result.dataset, result.validation
     samples = f"n = {counted(len(dataset.samples), 'sample')}"
-    n_studies = len(set(dataset.studies or ()))
+    n_studies = len(dataset.study_names)
     if n_studies:
         samples += f" in {n_studies:,} studies"
     if validation is None:

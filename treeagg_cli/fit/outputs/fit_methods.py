@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from treeagg_cli.display import captions
 from treeagg_cli.errors import counted, listed
+from treeagg_cli.fit.clade_columns import candidate_nodes
 from treeagg_cli.fit.filters import filter_sentences
 from treeagg_cli.fit.folds import leaves_out_studies
 from treeagg_cli.fit.outputs.fit_wording import contender, gain, score
@@ -34,7 +35,7 @@ def _data(result: FitResult) -> Iterator[str]:
     features = counted(model.tree.n_leaves, "feature")
     if model.is_nested:
         yield (
-            f"{start} the {int((model.tree.sizes < model.tree.n_leaves).sum()):,} clades of a tree of {features},"
+            f"{start} the {len(candidate_nodes(model.tree)):,} clades of a tree of {features},"
             f" single features included, with the {model.name} model of treeagg {__version__}. The features of each"
             f" clade were summed, and the sums expressed as {scale}."
         )
@@ -46,10 +47,10 @@ def _data(result: FitResult) -> Iterator[str]:
     if outcome.method_note:
         yield outcome.method_note
     yield from filter_sentences(result.dataset, settings)
-    if columns := [covariate.column for covariate in model.covariates if covariate.column != model.study]:
-        yield f"The model was adjusted for {', '.join(columns)}, without penalty."
+    if model.adjusted_for:
+        yield f"The model was adjusted for {', '.join(model.adjusted_for)}, without penalty."
     if result.dataset.studies is not None:
-        levels = counted(len(set(result.dataset.studies)), "level")
+        levels = counted(len(result.dataset.study_names), "level")
         yield f"Each of the {levels} of {model.study} had its own {outcome.level_name}."
     if not settings.intercept and not model.transform.total and outcome.has_intercept:
         yield "It had no intercept."
@@ -143,7 +144,7 @@ def _folds(result: FitResult, n_repeats: int) -> Iterator[str]:
     if dataset.fold_labels is not None:
         yield "predefined folds"
         return
-    if dataset.studies is not None and leaves_out_studies(dataset):
+    if leaves_out_studies(dataset):
         yield "whole studies left out and scored on the differences within them"
     elif dataset.subjects is not None:
         yield "each subject's samples kept together"

@@ -8,6 +8,7 @@ from treeagg_cli.dataset import Dataset
 from treeagg_cli.display import captions
 from treeagg_cli.display.leading import leading_entries
 from treeagg_cli.export.tsv import Columns, field_columns
+from treeagg_cli.fit.clade_columns import candidate_nodes
 from treeagg_cli.fit.lone_effects import StudyEffect, study_effects
 from treeagg_cli.fit.result import FitResult, Stability
 from treeagg_cli.fit.shares import carriers, enriched_in
@@ -76,7 +77,7 @@ def group_columns(model: Model, groups: Sequence[Group] | None = None) -> Column
 
 def background_columns(model: CladeModel, dataset: Dataset) -> Columns:
     """`background.tsv`: every clade that is not named, the most important first."""
-    unnamed = np.setdiff1d(np.flatnonzero(model.tree.sizes < model.tree.n_leaves), model.point.nodes)
+    unnamed = np.setdiff1d(candidate_nodes(model.tree), model.point.nodes)
     groups = model.background_groups(unnamed)
     columns = group_columns(model, groups)
     for name, by_node in (model.background.companions if model.background else {}).items():

@@ -36,10 +36,10 @@ def _facts(result: FitResult) -> Iterator[tuple[str, str]]:
     features = counted(model.tree.n_leaves, "feature")
     yield "Data", f"{counted(len(dataset.samples), 'sample')}, {features} as {model.transform.description}"
     yield "Outcome", f"{model.outcome.name}, {model.outcome.describe(dataset.y)}"
-    if columns := [covariate.column for covariate in model.covariates if covariate.column != model.study]:
-        yield "Adjusted", f"for {', '.join(columns)}"
+    if model.adjusted_for:
+        yield "Adjusted", f"for {', '.join(model.adjusted_for)}"
     if dataset.studies is not None:
-        yield "Studies", f"{len(set(dataset.studies)):,} in {model.study}, each with its own {model.outcome.level_name}"
+        yield "Studies", f"{len(dataset.study_names):,} in {model.study}, each with its own {model.outcome.level_name}"
     yield from confounding_wording.facts(dataset.confounding)
     source = "as given"
     if validation is not None:

@@ -60,7 +60,7 @@ def optimism(result: FitResult) -> str:
             f" {outcome.loss_label}, does not confirm it. The same folds chose lambda and gave the score, which can"
             f" flatter it. {remedy}"
         )
-    if leaves_out_studies(dataset) and (n_studies := len(set(dataset.studies or ()))) <= result.settings.folds:
+    if leaves_out_studies(dataset) and (n_studies := len(dataset.study_names)) <= result.settings.folds:
         return f"The same {n_studies} studies chose lambda and gave this score, which can flatter it. {remedy}"
     sizes = {outcome.information_unit: outcome.information(dataset.y)}
     if dataset.subjects is not None:
