@@ -37,7 +37,7 @@ def made_up_charts():
         (Cox("months", event="dead"), np.column_stack([rows + 1.0, rows % 3 > 0, 0 * rows]), random.random(10)),
     ):
         dataset = replace(result.dataset, outcome=outcome, y=y)
-        charts[f"abundance-{outcome.family}"] = abundance_chart(dataset, result.model.tree, marks, words)
+        charts[f"abundance-{outcome.family}"] = abundance_chart(dataset, marks, words)
         charts[f"accuracy-{outcome.family}"] = accuracy_chart(Predictions(outcome, y, response, rows // 5), "n = 10")
 
     estimates = random.normal(size=(len(marks), 5, 1)) + np.array([0, -1, 1])

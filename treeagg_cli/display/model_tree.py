@@ -93,7 +93,7 @@ def _mark(model: Model, entry: Entry, class_shades: list[float]) -> Mark:
             Swatch(blend("#FFFFFF", HIGHER if slope > 0 else LOWER, shade), captions.effect_text(model, group, slope))
             for slope, shade in zip(group.class_slopes, class_shades, strict=True)
         ),
-        twins=captions.twins_text(model, group, 1) if group.twins else "",
+        twins=captions.twins_text(model, group, 1),
         is_starred=group.id in model.significant,
         is_background=entry.is_background,
     )

@@ -7,6 +7,7 @@ from typing import Any
 from treeagg_cli.dataset import Confounding, Dataset, InputFile, Provenance, Rarefaction
 from treeagg_cli.errors import DataError, listed
 from treeagg_cli.evaluate.lineup import ORACLES, choose_methods, lineup_notes, settings_by_method
+from treeagg_cli.export.jsonable import with_tuples
 from treeagg_cli.families import FAMILIES
 from treeagg_cli.fit.filters import choose_kept, rarefy_if_asked
 from treeagg_cli.fit.folds import assign_folds
@@ -59,16 +60,12 @@ class Description:
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Description":
         """The inverse of `asdict`, for what was stored as JSON."""
-
-        def frozen(fields: dict[str, Any]) -> dict[str, Any]:
-            return {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
-
         files = tuple(InputFile(**file) for file in plain["provenance"]["files"])
-        provenance = replace(Provenance(**frozen(plain["provenance"])), files=files)
-        nested: dict[str, Any] = {"settings": Settings(**frozen(plain["settings"])), "provenance": provenance}
+        provenance = replace(Provenance(**with_tuples(plain["provenance"])), files=files)
+        nested: dict[str, Any] = {"settings": Settings(**with_tuples(plain["settings"])), "provenance": provenance}
         nested["confounding"] = Confounding.from_plain(plain.get("confounding", {}))
         nested["rarefaction"] = Rarefaction(**plain["rarefaction"]) if plain.get("rarefaction") else None
-        return cls(**frozen(plain) | nested)
+        return cls(**with_tuples(plain) | nested)
 
 
 @dataclass(frozen=True, eq=False)

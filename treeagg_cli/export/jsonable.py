@@ -22,6 +22,11 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def with_tuples(fields: dict[str, Any], without: str = "") -> dict[str, Any]:
+    """A dataclass's fields as read from JSON, with its lists turned back into tuples. `without` is a key to skip."""
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items() if key != without}
+
+
 def to_json(value: Any, indent: int | None = None) -> str:
     separators = (",", ":") if indent is None else None
     return json.dumps(plain(value), indent=indent, separators=separators, allow_nan=False) + "\n"

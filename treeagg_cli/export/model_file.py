@@ -18,7 +18,7 @@ from treeagg_cli.arrays import Floats
 from treeagg_cli.dataset import Covariate, Rarefaction
 from treeagg_cli.errors import DataError, UsageError
 from treeagg_cli.export.folder import finish_interrupted
-from treeagg_cli.export.jsonable import to_json
+from treeagg_cli.export.jsonable import to_json, with_tuples
 from treeagg_cli.families import FAMILIES
 from treeagg_cli.fitted import MODEL_CLASSES
 from treeagg_cli.fitted.named_clades import Background, CladeModel
@@ -152,24 +152,17 @@ def _number(value: float | None) -> float:
     return np.nan if value is None else float(value)
 
 
-def _with_tuples(fields: dict[str, Any], without: str = "") -> dict[str, Any]:
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items() if key != without}
-
-
-def _read_clade_fields(document: dict[str, Any], kind: type[Model]) -> dict[str, Any]:
-    if kind is not CladeModel:
-        return {}
+def _read_clade_fields(document: dict[str, Any]) -> dict[str, Any]:
     background = document["background"]
-    return {
-        "twins": {node: tuple(twins) for node, twins in document["twins"]},
-        "background": background
-        and Background(
+    twins = {node: tuple(others) for node, others in document["twins"]}
+    if background:
+        background = Background(
             _floats(background["coefficients"]),
             float(background["named_share"]),
             tuple(background["leaders"]),
             {name: _floats(values) for name, values in dict(background["companions"]).items()},
-        ),
-    }
+        )
+    return {"twins": twins, "background": background}
 
 
 def _from_document(document: dict[str, Any]) -> Model:
@@ -177,19 +170,19 @@ def _from_document(document: dict[str, Any]) -> Model:
     name = document.get("model", "groups") if document["format_version"] == 1 else document["model"]
     nodes, kind = document["nodes"], _known(MODEL_CLASSES, name, "model")
     lineages = tuple(document["lineages"][number] for number in nodes["lineage"])
-    outcome = _known(FAMILIES, document["outcome"]["family"], "family")(**_with_tuples(document["outcome"], "family"))
+    outcome = _known(FAMILIES, document["outcome"]["family"], "family")(**with_tuples(document["outcome"], "family"))
     taxa = [tuple(Taxon(*taxon) for taxon in lineage) for lineage in document.get("taxa", ())]
     shape = (-1, len(outcome.classes)) if outcome.classes else (-1,)
     return kind(
         name=name,
         outcome=outcome,
         transform=_known(TRANSFORMS, document["transform"]["name"], "transform")(
-            **_with_tuples(document["transform"], "name")
+            **with_tuples(document["transform"], "name")
         ),
-        covariates=tuple(Covariate(**_with_tuples(each)) for each in document["covariates"]),
+        covariates=tuple(Covariate(**with_tuples(each)) for each in document["covariates"]),
         study=document.get("study"),
         lineages=tuple(taxa[number] for number in document.get("feature_taxa", ())),
-        **_read_clade_fields(document, kind),
+        **(_read_clade_fields(document) if kind is CladeModel else {}),
         tree=Tree(np.array(nodes["parent"], dtype=np.int64), tuple(nodes["label"]), _floats(nodes["length"])),
         labels=Labels(tuple(nodes["id"]), tuple(nodes["name"]), lineages),
         statistics=NodeStatistics(*(_floats(nodes[key]) for key in ("mean_abundance", "prevalence", "spread"))),

@@ -17,9 +17,9 @@ def find_hypothesis(name: str, hypotheses: Sequence[Hypothesis], model: Model, d
 
     `dataset` has the model's features. Its tree still has the nodes with one child, whose names also count.
     """
-    for index, hypothesis in enumerate(hypotheses):
-        if name == hypothesis.id:
-            return index
+    row_of = {hypothesis.id: row for row, hypothesis in enumerate(hypotheses)}
+    if name in row_of:
+        return row_of[name]
     clades = _clades_called(name, model, dataset)
     spans = {(int(each.min()), int(each.max()) + 1) for each in clades if np.ptp(each) + 1 == len(each)}
 
@@ -30,9 +30,8 @@ def find_hypothesis(name: str, hypotheses: Sequence[Hypothesis], model: Model, d
     if len(groups) > 1:
         ids = list_some(group.id for group in groups)
         raise UsageError(f"{len(groups)} {model.noun}s are called {name!r}. Give one of their ids: {ids}.")
-    for index, hypothesis in enumerate(hypotheses):
-        if groups and hypothesis.id == groups[0].id:
-            return index
+    if groups and groups[0].id in row_of:
+        return row_of[groups[0].id]
     for hypothesis in hypotheses:
         if any(map(is_meant, hypothesis.twins)):
             raise UsageError(f"{name!r} has no row of its own: its twin {hypothesis.name!r} stands for it.")

@@ -72,8 +72,9 @@ def _check_request(variables: Variables) -> tuple[str, Mapping[str, str]]:
     if variables.outcome is None:
         raise UsageError("Name the outcome with --outcome COLUMN.")
     for option, names in {"covariates": variables.covariates, "study": [variables.study]}.items():
-        for name in {variables.outcome, variables.event} & set(names) - {None}:
-            raise UsageError(f"{name!r} is the outcome, so it cannot be in --{option} too.")
+        for name in (variables.outcome, variables.event):
+            if name is not None and name in names:
+                raise UsageError(f"{name!r} is the outcome, so it cannot be in --{option} too.")
     if variables.event == variables.outcome:
         raise UsageError("--event names the same column as --outcome. Give the time as --outcome.")
     if variables.family not in ("auto", *FAMILIES):
@@ -182,9 +183,9 @@ def _subjects(column: Column, remarks: Remarks) -> tuple[str, ...]:
 
 
 def _warn_of_unseen_levels(variables: Variables, columns: Mapping[str, Column], remarks: Remarks) -> None:
-    for name in {variables.fold_column, variables.group_by} & set(variables.covariates) - {variables.study, None}:
-        assert name is not None
-        if name == variables.fold_column or not columns[name].is_mostly_numeric:
+    for name in dict.fromkeys(variables.covariates):
+        names_subjects = name == variables.group_by and not columns[name].is_mostly_numeric
+        if name != variables.study and (name == variables.fold_column or names_subjects):
             remarks.warnings.append(
                 f"{name!r} is a covariate and also sets the folds, so no fold has seen the level that it must"
                 f" predict, and takes the average one. For cohorts or batches, use --study {name} instead."

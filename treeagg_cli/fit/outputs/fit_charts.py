@@ -40,7 +40,7 @@ def fit_charts(result: FitResult, effects: Sequence[StudyEffect] = ()) -> dict[s
     if marks:
         heading = words._replace(title=f"The leading {model.noun}s and {model.outcome.predicted_name}")
         as_shares = model.transform.is_compositional
-        charts["abundance"] = abundance_chart(dataset, model.tree, marks[:N_LEADING], heading, as_shares)
+        charts["abundance"] = abundance_chart(dataset, marks[:N_LEADING], heading, as_shares)
         charts["heatmap"] = _heat_map(result, marks, words)
     if effects:
         charts["study_effects"] = _study_chart(result, marks, effects, words)
@@ -101,7 +101,7 @@ def _heat_map(result: FitResult, marks: Sequence[Mark], words: Words) -> HeatMap
     return HeatMap(
         words=words._replace(title=f"The leading {model.noun}s in each sample", footnote=footnote),
         marks=rows,
-        values=amounts_of(dataset, model.tree, rows, model.transform.is_compositional)[order],
+        values=amounts_of(dataset, rows, model.transform.is_compositional)[order],
         are_shares=model.transform.is_compositional,
         tracks=in_order(model.outcome.tracks(dataset.y)),
         covariates=in_order(_covariate_tracks(dataset)),

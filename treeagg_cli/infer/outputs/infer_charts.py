@@ -94,7 +94,7 @@ def _mark(inference: Inference, test: GroupTest, ranks: dict[int | None, int], s
         effect_text=shown.estimate_text if has_test else "no test",
         bar=change,
         cells=cells,
-        twins=captions.twins_text(model, group, 2) if group.twins else "",
+        twins=captions.twins_text(model, group, 2),
         is_starred=shown.is_significant,
     )
 

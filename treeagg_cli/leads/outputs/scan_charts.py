@@ -38,7 +38,7 @@ def scan_charts(result: ScanResult) -> dict[str, Chart]:
     charts: dict[str, Chart] = {"tree": tree}
     if marks:
         words = Words(f"The strongest leads and {name}", subtitle)
-        charts["abundance"] = abundance_chart(dataset, dataset.tree, marks[:N_LEADING], words)
+        charts["abundance"] = abundance_chart(dataset, marks[:N_LEADING], words)
     if marks and result.studies:
         footnote = f"{wording.effect_meaning(result)} In brackets are numbers of samples. NA: there is no estimate."
         charts["study_effects"] = StudyChart(
