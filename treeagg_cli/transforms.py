@@ -67,7 +67,7 @@ class Transform:
         return cls()
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         """Whether it has a valid pseudocount or floor, if it needs one. A damaged model file may lack it."""
         return True
 
@@ -131,7 +131,7 @@ class CentredLogRatio(Transform):
         return cls(float(counts.data.min()) / 2 if pseudocount is None else pseudocount)
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         return (self.pseudocount or 0) > 0
 
     def apply(self, counts: Sparse) -> Transformed:
@@ -155,7 +155,7 @@ class LogShare(Transform):
         return cls(floor=float(np.median(smallest_values(proportions(counts)))) / 2)
 
     @property
-    def is_whole(self) -> bool:
+    def is_complete(self) -> bool:
         return 0 < (self.floor or 0) < 1
 
     def curve(self, amounts: Floats) -> Floats:

@@ -81,7 +81,7 @@ class Comparison:
     @property
     def baseline_score(self) -> float:
         """The mean score without features, whether or not `baseline` is one of the methods."""
-        # A released journal has this score only in the baseline's own rows.
+        # The journal of an earlier release has this score only in the baseline's own rows.
         by_split = {row.split: (row.score, row.weight) for row in self.scores if row.method == "baseline"}
         by_split |= {
             row.split: (row.baseline_score, row.weight) for row in self.scores if row.baseline_score is not None

@@ -21,7 +21,7 @@ _FEW_SUBJECTS = 10
 
 @dataclass(frozen=True)
 class Description:
-    """All that a summary needs to know of a run, besides its scores. A released journal lacks the last fields."""
+    """All that a summary needs to know of a run, besides its scores. Older journals lack the fields with defaults."""
 
     outcome: str
     family: str

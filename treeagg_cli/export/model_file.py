@@ -220,7 +220,7 @@ def _check_consistent(model: Model) -> None:
         raise ValueError("its nodes are not a tree")
     if not 0 <= model.chosen < len(model.path):
         raise ValueError("its chosen lambda is unknown")
-    if not transform.is_whole:
+    if not transform.is_complete:
         raise ValueError("its transform is unknown")
     if model.rarefaction:
         depth, seed = model.rarefaction.depth, model.rarefaction.seed

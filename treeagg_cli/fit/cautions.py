@@ -18,7 +18,10 @@ from treeagg_cli.settings import Settings
 _N_LEADING = 10
 _HANDFUL = 3
 _SHIFT_TO_NOTE, _SHIFT_TO_WARN = 0.1, 0.15
-"""The part of their share that other clades lose to one. Strong effects often reach the first without a bloom."""
+"""If one clade's rise takes this part off the share of all others, there is a note, or a warning.
+
+A strong effect often reaches the lower limit without any bloom.
+"""
 
 
 def fit_notes(model: Model, dataset: Dataset, settings: Settings, tried: tuple[Alternative, ...]) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ from treeagg_cli.transforms import COMPANIONS, Proportion, clade_members
 _MOSTLY_ABSENT = 0.5
 """A clade is mostly absent if its prevalence is below this."""
 _NOTABLY_DISPLACED = 1 / 3
-"""That loss must be able to explain the effects of at least this part of the other leading clades."""
+"""A blooming clade is reported if the share that it takes could explain this part of the other leading clades."""
 
 
 class Carrier(NamedTuple):

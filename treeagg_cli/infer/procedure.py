@@ -34,18 +34,18 @@ def infer(
         )
     diagnostics.refuse_matched_sets(dataset)
     plan = plan.with_defaults(outcome.fission, dataset.subjects is not None)
-    dataset, unfiltered = _filter_once(dataset, settings)
+    dataset, without_filters = _filter_once(dataset, settings)
     if outcome.is_constant(dataset.y):
         raise DataError(f"The outcome {outcome.name!r} has the same value in all usable samples.")
     dataset = diagnostics.with_advice_on_pairs(dataset)
 
     needs_sigma = plan.tau is not None and plan.sigma is None
     if needs_sigma:
-        plan = replace(plan, sigma=_estimate_sigma(dataset, unfiltered, jobs, progress))
+        plan = replace(plan, sigma=_estimate_sigma(dataset, without_filters, jobs, progress))
         note = f"Estimated sigma as {plan.sigma:.4g} from cross-validated residuals, so the tests are approximate."
         dataset = dataset.noting(notes=(note,))
     division = divide(dataset, plan, settings.seed)
-    selection = _select_groups(division.selection_data(dataset), unfiltered, jobs, progress)
+    selection = _select_groups(division.selection_data(dataset), without_filters, jobs, progress)
     with one_blas_thread():
         inference = assess(dataset, division, replace(selection, settings=settings), plan)
     return replace(inference, sigma_is_estimated=needs_sigma)

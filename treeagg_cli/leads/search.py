@@ -23,8 +23,9 @@ _CELLS_AT_ONCE, _MOST_DRAWS_AT_ONCE = 2_000_000, 250
 class Search:
     tests: CladeTests
     raw: Floats
-    """(nodes, K) This and the next are the observed raw and final `Statistics`."""
+    """(nodes, K) The observed statistics, before the correction for a common shift of all shares."""
     statistics: Floats
+    """(nodes, K) The observed statistics after that correction."""
     p_values: Floats
     """(nodes,) The p-value of each clade alone, from its own draws and with no correction for their number."""
     leads: Ints

@@ -35,6 +35,7 @@ _CONSTANT = 1e-6
 """A column that varies by less than this share of its size is constant, apart from rounding errors."""
 _CELLS_AT_ONCE = 20_000_000
 _N_BINS = 256
+"""The size of the histograms in `weighted_medians`."""
 _DENSE = 0.1
 """Above about this share of cells that are not zero, a dense matrix product is the faster."""
 
