@@ -30,8 +30,8 @@ def aggregate(
     reporter: options.QuietOptions,
 ) -> None:
     """Sum a table's features into a model's groups."""
-    from treeagg_cli.cli.destinations import check_destination
     from treeagg_cli.export.files import write_output
+    from treeagg_cli.export.folder import check_destination
     from treeagg_cli.export.group_table import aggregated_lines, biom_hdf5, biom_json, group_table
     from treeagg_cli.export.model_file import read_model
     from treeagg_cli.predict.new_samples import read_new_samples

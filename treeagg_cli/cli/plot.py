@@ -111,13 +111,13 @@ def plot(
     if name != "tree" and (given := [flag for flag, is_given in for_trees.items() if is_given]):
         raise UsageError(f"{given[0]} applies to the tree, and not to --figure {name}. Leave it out.")
 
-    from treeagg_cli.cli.destinations import check_destination
     from treeagg_cli.display.charts import leading_part
     from treeagg_cli.display.figures import draw
     from treeagg_cli.display.image_files import POINTS_PER_INCH, image_bytes
     from treeagg_cli.display.sheet import Page
     from treeagg_cli.display.tree_figure.compose import TreeOptions
     from treeagg_cli.export.files import write_output
+    from treeagg_cli.export.folder import check_destination
 
     check_destination(out, [location], is_binary=image_format != "svg")
     chart = _saved_chart(location, name, is_of_model=strength is not None)

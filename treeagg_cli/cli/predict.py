@@ -36,8 +36,8 @@ def predict(
     if scoring.figure is not None and out is not None and Path(scoring.figure).resolve() == Path(out).resolve():
         raise UsageError("--figure and --out are the same file. Give each its own.")
 
-    from treeagg_cli.cli.destinations import check_destination
     from treeagg_cli.export.files import write_output
+    from treeagg_cli.export.folder import check_destination
     from treeagg_cli.export.model_file import read_model
     from treeagg_cli.export.tsv import column_lines
     from treeagg_cli.predict.prediction import predict_table

@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from treeagg_cli.errors import UsageError
-
 Content: TypeAlias = str | bytes | Iterable[str]
 Files: TypeAlias = Iterable[tuple[str, Content]]
 """The name and the content of each file of a result."""
@@ -44,11 +42,6 @@ def write_output(destination: str | None, content: Content) -> None:
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
-
-
-def refuse_input(destination: Path, inputs: Iterable[str | None]) -> None:
-    if destination.is_file() and any(path and Path(path).is_file() and destination.samefile(path) for path in inputs):
-        raise UsageError(f"{destination} is an input of this run, and would be replaced. Choose another --out.")
 
 
 def encoded(content: Content) -> Iterator[bytes]:

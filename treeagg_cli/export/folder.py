@@ -13,8 +13,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
-from treeagg_cli.errors import DataError, list_some
-from treeagg_cli.export.files import Files, checksum_of, naming_errors, refuse_input, write_durably
+from treeagg_cli.errors import DataError, UsageError, list_some
+from treeagg_cli.export.files import Files, checksum_of, naming_errors, write_durably
 from treeagg_cli.export.locking import locked, remove_abandoned, remove_if_empty, staging_folder
 
 Kind: TypeAlias = Literal["fit", "scan", "outcomes", "scans", "evaluation", "simulation"]
@@ -44,7 +44,27 @@ def check_folder(folder: Path, names: Sequence[str], inputs: Sequence[str | None
             _move_into_place(folder)
             _refuse_foreign(folder, names)
     for name in names:
-        refuse_input(folder / name, inputs)
+        _refuse_input(folder / name, inputs)
+
+
+def check_destination(out: str | None, inputs: Sequence[str | None], is_binary: bool = False) -> None:
+    """Check the one file of `predict`, `aggregate` or `plot`. It may replace neither an input nor part of a result."""
+    if out is None or out == "-":
+        if is_binary and sys.stdout.isatty():
+            raise UsageError("This format is binary and would garble the terminal. Give --out FILE, or redirect it.")
+        return
+    path = Path(out)
+    if path.is_dir():
+        raise UsageError(f"--out must be a file here, and {out} is a folder. Add a file name.")
+    # The files of a result must go on agreeing with each other.
+    if path.name in written_files(path.parent):
+        raise UsageError(f"{out} is part of the result in {path.parent}, and is kept as it is. Choose another --out.")
+    _refuse_input(path, inputs)
+
+
+def _refuse_input(destination: Path, inputs: Iterable[str | None]) -> None:
+    if destination.is_file() and any(path and Path(path).is_file() and destination.samefile(path) for path in inputs):
+        raise UsageError(f"{destination} is an input of this run, and would be replaced. Choose another --out.")
 
 
 def write_result(folder: Path, kind: Kind, files: Files) -> None:
