@@ -57,7 +57,7 @@ class Methods:
         )
         self._newton_cost, self._newton_size = self.effort.work[0] - work_before, _size(start)
         # A larger sigma saves rounds but costs Newton steps in each.
-        self._sigma *= 2.5 if first_steps <= 2 else 0.5 if first_steps >= 6 else 1.0
+        self._sigma *= 2.5 if first_steps <= 2 else 0.5 if first_steps >= 4 else 1.0
         return start, value, gap
 
     def _affordable_iterations(self, problem: Problem, start: Iterate) -> int:

@@ -22,7 +22,7 @@ from treeagg_cli.solver.kernels.penalty import Shrinkage, block_products, curvat
 from treeagg_cli.solver.kernels.quadratic import System, weigh_and_project
 from treeagg_cli.solver.structure import Penalty
 
-ACCURACY = 0.1
+ACCURACY = 0.05
 """Conjugate gradients stop when the residual of the system is this share of b."""
 
 

@@ -128,20 +128,23 @@ def _proximal_round(
 
 @kernel
 def _descend(
-    problem: Problem, threshold: float, current: Iterate, value: float, theta: Floats, predictor: Floats
+    problem: Problem, threshold: float, current: Iterate, value: float, theta: Floats, predictor: Floats, new: float
 ) -> tuple[float, float]:
-    """Move `current` to the proposal, or part of the way if that is too far. Returns that share and the objective."""
+    """Move `current` to the proposal, or part of the way if that is too far. Returns that share and the objective.
+
+    `value` is the objective at `current`, and `new` that at the proposal.
+    """
     share = 1.0
     for _ in range(8):
-        proposed = objective(problem, threshold, theta, predictor)
-        if proposed <= value * (1.0 + 1e-13):
+        if new <= value * (1.0 + 1e-13):
             set_scaled(current.theta, 1.0, theta)
             set_scaled(current.predictor, 1.0, predictor)
-            return share, proposed
+            return share, new
         share *= 0.5
         theta, predictor = scaled(0.5, theta), scaled(0.5, predictor)
         add_scaled(theta, 0.5, current.theta)
         add_scaled(predictor, 0.5, current.predictor)
+        new = objective(problem, threshold, theta, predictor)
     return 0.0, value
 
 
@@ -166,7 +169,8 @@ def solve_by_newton(
 ) -> tuple[float, float, int]:
     """Improve `current` in place. Returns its objective, its relative gap and the first round's steps."""
     value = objective(problem, threshold, current.theta, current.predictor)
-    accuracy, negligible, first_steps = 4.0, 0.2 * tolerance, 0
+    # The dual's squared gradient adds half of itself to the gap, so a negligible one uses up half of the tolerance.
+    accuracy, negligible, first_steps = 4.0, tolerance, 0
     for n_rounds in range(_MOST_ROUNDS):
         model = quadratic_model(problem, current.predictor)
         if not problem.is_quadratic:
@@ -184,12 +188,12 @@ def solve_by_newton(
                 set_scaled(current.theta, 1.0, theta)
                 set_scaled(current.predictor, 1.0, predictor)
                 return proposed, gap, first_steps
-        share, value = _descend(problem, threshold, current, value, theta, predictor)
+        share, value = _descend(problem, threshold, current, value, theta, predictor, proposed)
         # A round that overshot was solved too roughly. A larger sigma saves rounds, but makes each of them harder.
         if share < 1.0:
             accuracy, negligible = 0.1 * accuracy, 0.1 * negligible
         if n_steps == _MOST_STEPS:
             sigma /= 30.0
         elif share == 1.0:
-            sigma *= 20.0 if n_steps <= 3 else 5.0
+            sigma *= 5.0
     return value, _certify(problem, threshold, value, current), first_steps
