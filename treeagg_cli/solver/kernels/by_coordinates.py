@@ -9,7 +9,7 @@ import numpy as np
 
 from treeagg_cli.arrays import Floats, Ints
 from treeagg_cli.solver.kernels.compiling import kernel
-from treeagg_cli.solver.kernels.interfaces import spread
+from treeagg_cli.solver.kernels.interfaces import spread, weigh
 from treeagg_cli.solver.kernels.iterate import Problem
 from treeagg_cli.solver.kernels.linalg import (
     add_scaled,
@@ -27,7 +27,7 @@ from treeagg_cli.solver.kernels.quadratic import Quadratic, System, weigh_and_pr
 from treeagg_cli.solver.structure import Penalty
 
 _STRIP = 64
-"""A'A is formed this many rows at a time, which skips most of its upper triangle."""
+"""A'A is formed for this many coordinates at a time, which skips most of its upper triangle."""
 
 
 @kernel
@@ -50,19 +50,24 @@ def stiff_coordinates(problem: Problem, system: System, least_stiffness: float) 
 
 
 @kernel
+def _triangle(order: int) -> int:
+    """The number of cells in the first rows of a lower triangle."""
+    return order * (order + 1) // 2
+
+
+@kernel
 def _times_hessian(model: Quadratic, columns: Floats, width: int) -> Floats:
-    """`L P L'` times each of `columns` (k, n), put in each of the C places of a predictor: (k C C, n)."""
+    """Each of `columns` (k, n) times the blocks (c, d) of the loss's Hessian, for d up to c: (k C (C + 1) / 2, n)."""
     k, n = columns.shape
-    images = np.empty((k * width * width, n))
-    for c in range(width):
-        placed = zeros(width * n)
-        for a in range(k):
-            for i in range(n):
-                placed[np.uint64(c * n + i)] = columns[a, i]
-            image = spread(model.root, weigh_and_project(model, placed))
-            for d in range(width):
-                for i in range(n):
-                    images[np.uint64((a * width + c) * width + d), i] = image[np.uint64(d * n + i)]
+    images, row = np.empty((k * _triangle(width), n)), 0
+    for a in range(k):
+        for c in range(width):
+            placed = zeros(width * n)
+            add_scaled(placed[c * n :][:n], 1.0, columns[a])
+            image = spread(model.root, weigh(model.root, placed))
+            for d in range(c + 1):
+                set_scaled(images[row], 1.0, image[d * n :])
+                row += 1
     return images
 
 
@@ -82,11 +87,11 @@ def _store_columns(problem: Problem, model: Quadratic, products: Products, activ
             set_scaled(stored[count], 1.0, problem.design.columns[j])
             slot[j] = count
             count += 1
-    products.used[1] = count
-    for low in range(before, count, _STRIP):
-        high = low + _STRIP if low + _STRIP < count else count
+    products.used[1], strip = count, math.ceil(_STRIP / width)
+    for low in range(before, count, strip):
+        high = low + strip if low + strip < count else count
         images = stored[low:high] if problem.is_quadratic else _times_hessian(model, stored[low:high], width)
-        set_inner_products(images, stored[:high], products.gram[low * width * width :])
+        set_inner_products(images, stored[:high], products.gram[low * _triangle(width) :])
 
 
 @kernel
@@ -108,6 +113,15 @@ def _add_inverse_jacobian(penalty: Penalty, system: System, theta: Floats, befor
 
 
 @kernel
+def _correlate(problem: Problem, chosen: Ints, residual: Floats) -> Floats:
+    """(k,) Z'r on the `chosen` coordinates."""
+    columns, width, out = problem.design.columns, problem.design.width, zeros(len(chosen))
+    for a in range(len(chosen)):
+        out[a] = dot(columns[chosen[a] // width], residual[a % width * columns.shape[1] :])
+    return out
+
+
+@kernel
 def factorise(problem: Problem, system: System, products: Products, chosen: Ints, before: Ints) -> bool:
     """Put the Cholesky factor of `J^-1 / sigma + A'A`, on the `chosen` coordinates alone, in `products.factor`.
 
@@ -118,15 +132,16 @@ def factorise(problem: Problem, system: System, products: Products, chosen: Ints
     matrix, gram, theta = products.factor[:k], products.gram, zeros(k)
     slots, places = np.empty(k, dtype=np.int64), np.empty(k, dtype=np.int64)
     for a in range(k):
-        slot = slots[a] = products.column_slot[chosen[a] // width]
-        c = places[a] = a % width
+        slots[a], places[a] = products.column_slot[chosen[a] // width], a % width
         theta[a] = system.shrinkage.theta[chosen[a]]
         for b in range(a + 1):
-            if slots[b] <= slot:
-                row, column = (slot * width + c) * width + places[b], slots[b]
-            else:
-                row, column = (slots[b] * width + places[b]) * width + c, slot
-            matrix[a, b] = gram[np.uint64(row), np.uint64(column)]
+            block = _triangle(max(places[a], places[b])) + min(places[a], places[b])
+            matrix[a, b] = gram[max(slots[a], slots[b]) * _triangle(width) + block, min(slots[a], slots[b])]
+    # A'A is that less the part in the span of the unpenalised columns. For least squares, Z has no such part.
+    for basis_row in range(0 if problem.is_quadratic else len(system.model.free)):
+        overlap = _correlate(problem, chosen, spread(system.model.root, system.model.free[basis_row]))
+        for a in range(k):
+            add_scaled(matrix[a][: a + 1], -overlap[a], overlap)
     _add_inverse_jacobian(problem.penalty, system, theta, before, matrix)
     return cholesky(matrix)
 
@@ -139,9 +154,7 @@ def solve_by_coordinates(problem: Problem, system: System, products: Products) -
     fit = zeros(len(system.right_side))
     if not factorise(problem, system, products, active, before):
         return fit
-    change, residual = zeros(len(active)), spread(system.model.root, system.right_side)
-    for a in range(len(active)):
-        change[a] = dot(columns[active[a] // width], residual[a % width * n :])
+    change = _correlate(problem, active, spread(system.model.root, system.right_side))
     cholesky_solve(products.factor, change)
     for a in range(len(active)):
         add_scaled(fit[a % width * n :][:n], change[a], columns[active[a] // width])

@@ -32,7 +32,7 @@ class Products(NamedTuple):
     """(m,) Where a column of Z is in `columns` and `gram`, or -1."""
     columns: Floats
     gram: Floats
-    """A'A. Row `(a C + c) C + d` has, for slots b up to a, the product of coordinates (a, c) and (b, d)."""
+    """Z'L L'Z. Slot a has a row for each block (c, d) of the Hessian with d up to c, with the slots up to a in it."""
     used: Ints
     """(2,) How many slots are taken in `blocks` and in `columns`."""
     factor: Floats
@@ -50,7 +50,7 @@ def empty_products(problem: Problem) -> Products:
         np.empty((n_blocks, triangle)),
         np.full(m, -1),
         np.empty((n_columns, n)),
-        np.empty((n_columns * width**2, n_columns)),
+        np.empty((n_columns * width * (width + 1) // 2, n_columns)),
         np.zeros(2, dtype=np.int64),
         np.empty((order, order)),
     )
@@ -58,7 +58,7 @@ def empty_products(problem: Problem) -> Products:
 
 @kernel
 def forget_columns(products: Products) -> None:
-    """Discard A'A, which changes with the loss's Hessian. The blocks do not depend on that, so they stay."""
+    """Discard `gram`, which changes with the loss's Hessian. The blocks do not depend on that, so they stay."""
     slots = products.column_slot
     for j in range(len(slots)):
         slots[j] = -1
