@@ -96,6 +96,39 @@ def _factor_the_stiffest(problem: Problem, system: System, products: Products, b
 
 
 @kernel
+def _try_on_coordinates(
+    problem: Problem, system: System, products: Products, reuse: Reuse, effort: Effort, expected: float, budget: float
+) -> tuple[Floats, bool]:
+    """Iterate on the coordinates, which should cost about `expected`. Returns d, and whether it is accurate."""
+    if reuse.kind[0] < 0:
+        stiffest = _factor_the_stiffest(problem, system, products, _STEPS_A_FACTOR * expected)
+        _record_coordinates(reuse, stiffest, factor_cost(problem, len(stiffest)), 0.0)
+        effort.work[0] += reuse.work[0]
+    factored = reuse.coordinates[: reuse.kind[0]]
+    step, work, accurate = iterate_on_coordinates(problem, system, products.factor, factored, budget)
+    _record_use(reuse, effort, work, accurate)
+    effort.iterative_work[0] = work
+    return step, accurate
+
+
+@kernel
+def _try_on_samples(
+    problem: Problem, system: System, predictor: Floats, products: Products, reuse: Reuse, effort: Effort, direct: float
+) -> tuple[Floats, bool]:
+    """Iterate on the samples, for at most the cost of a `direct` solve. Returns d, and whether it is accurate."""
+    if reuse.kind[0] != _ON_SAMPLES:
+        if not cholesky(form_diagonal_part(problem, system, products)):
+            return system.right_side, False
+        set_scaled(reuse.predictor, 1.0, predictor)
+        reuse.kind[0], reuse.work[0], reuse.steps[0] = _ON_SAMPLES, direct, 0.0
+        effort.work[0] += direct
+    old_model = quadratic_model(problem, reuse.predictor)
+    step, work, accurate = iterate_on_samples(problem, system, products.factor, old_model, direct)
+    _record_use(reuse, effort, work, accurate)
+    return step, accurate
+
+
+@kernel
 def newton_step(
     problem: Problem, system: System, predictor: Floats, products: Products, reuse: Reuse | None, effort: Effort
 ) -> Floats:
@@ -117,29 +150,15 @@ def newton_step(
         is_cheapest = _LEAST_SAVING * on_coordinates < min(direct, _LEAST_SAVING * on_samples)
 
         if direct == math.inf or (effort.is_allowed[ITERATE_ON_COORDINATES] and is_cheapest):
-            if reuse.kind[0] < 0:
-                stiffest = _factor_the_stiffest(problem, system, products, _STEPS_A_FACTOR * on_coordinates)
-                _record_coordinates(reuse, stiffest, factor_cost(problem, len(stiffest)), 0.0)
-                effort.work[0] += reuse.work[0]
-            factored, budget = reuse.coordinates[: reuse.kind[0]], min(direct, _MOST_ITERATIONS * iteration)
-            step, work, accurate = iterate_on_coordinates(problem, system, products.factor, factored, budget)
-            _record_use(reuse, effort, work, accurate)
-            effort.iterative_work[0] = work
+            budget = min(direct, _MOST_ITERATIONS * iteration)
+            step, accurate = _try_on_coordinates(problem, system, products, reuse, effort, on_coordinates, budget)
             if accurate or direct == math.inf:
                 return step
         elif _LEAST_SAVING * on_samples < direct:
-            is_new = reuse.kind[0] != _ON_SAMPLES
-            if is_new and cholesky(form_diagonal_part(problem, system, products)):
-                set_scaled(reuse.predictor, 1.0, predictor)
-                reuse.kind[0], reuse.work[0], reuse.steps[0] = _ON_SAMPLES, direct, 0.0
-                effort.work[0] += direct
-            if reuse.kind[0] == _ON_SAMPLES:
-                old_model = quadratic_model(problem, reuse.predictor)
-                step, work, accurate = iterate_on_samples(problem, system, products.factor, old_model, direct)
-                _record_use(reuse, effort, work, accurate)
-                effort.work[0] += with_old_factor / 2  # About half of that estimate comes before the iterations.
-                if accurate:
-                    return step
+            step, accurate = _try_on_samples(problem, system, predictor, products, reuse, effort, direct)
+            effort.work[0] += with_old_factor / 2  # About half of that estimate comes before the iterations.
+            if accurate:
+                return step
 
         # The direct solve overwrites the factor. One on all the coordinates lets the next steps iterate cheaply.
         reuse.kind[0] = _NOTHING
