@@ -24,7 +24,8 @@ class Softmax(Loss):
         return np.ascontiguousarray(helmert(self.y.shape[1]))
 
     def terms(self, predictor: Floats) -> Floats:
-        return np.asarray(-(self.y * _log_probabilities(predictor)).sum(axis=1))
+        shifted = _shifted(predictor)
+        return np.asarray(np.log(np.exp(shifted).sum(axis=1)) - np.einsum("ik,ik->i", self.y, shifted))
 
     def residual(self, predictor: Floats) -> Floats:
         return np.asarray(self.y - _probabilities(predictor))
@@ -34,7 +35,7 @@ class Softmax(Loss):
         probabilities = _probabilities(predictor)[:, :, None]
 
         def times(directions: Floats) -> Floats:
-            weighted = probabilities * directions
+            weighted = probabilities * np.asfortranarray(directions)
             return np.asarray(weighted - probabilities * weighted.sum(axis=1, keepdims=True))
 
         return times
@@ -49,12 +50,13 @@ class Softmax(Loss):
         return CompiledSoftmax(self.y.argmax(axis=1), self.frame)
 
 
-def _log_probabilities(predictor: Floats) -> Floats:
-    """SciPy's `log_softmax` takes several times as long on arrays of this size."""
-    shifted = predictor - predictor.max(axis=1, keepdims=True)
-    return np.asarray(shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True)))
+def _shifted(predictor: Floats) -> Floats:
+    """Each sample's predictors less their largest. They are stored by class, which makes sums over classes fast."""
+    by_class = np.asfortranarray(predictor)
+    return np.asarray(by_class - by_class.max(axis=1, keepdims=True))
 
 
 def _probabilities(predictor: Floats) -> Floats:
-    odds = np.exp(predictor - predictor.max(axis=1, keepdims=True))
+    """SciPy's `softmax` takes several times as long on arrays of this size."""
+    odds = np.exp(_shifted(predictor))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))

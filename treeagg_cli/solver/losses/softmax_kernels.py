@@ -86,14 +86,15 @@ def _divide_part(target: Floats, c: int, entry: Floats) -> None:
 
 
 @kernel
-def _by_class(frame: Floats, contrasts: Floats, i: int, out: Floats) -> None:
-    """Set `out` to the K values, one for each class, that sample i's contrasts stand for."""
+def _by_class(frame: Floats, contrasts: Floats) -> Floats:
+    """(n, K) The values, one for each class, that each sample's contrasts stand for."""
     n = len(contrasts) // len(frame)
-    for k in range(len(out)):
-        total = 0.0
-        for c in range(len(frame)):
-            total += frame[c, k] * contrasts[c * n + i]
-        out[k] = total
+    values = zero_rows(n, frame.shape[1])
+    for c in range(len(frame)):
+        for k in range(frame.shape[1]):
+            for i in range(n):
+                values[i, k] += frame[c, k] * contrasts[np.uint64(c * n + i)]
+    return values
 
 
 @kernel
@@ -120,20 +121,18 @@ class CompiledSoftmax(NamedTuple):
     """(C, K) The contrasts."""
 
     def loss_value(self, predictor: Floats) -> float:
-        values, total = zeros(self.frame.shape[1]), 0.0
+        values, total = _by_class(self.frame, predictor), 0.0
         for i in range(len(self.y)):
-            _by_class(self.frame, predictor, i, values)
-            total += _softmax(values, self.y[i])
+            total += _softmax(values[i], self.y[i])
         return total
 
     def dual_value(self, residual: Floats, factor: float) -> float:
         """The entropy of the probabilities Y - R."""
-        values, total = zeros(self.frame.shape[1]), 0.0
+        values, total = _by_class(self.frame, residual), 0.0
         slack = ROUNDING * factor * math.sqrt(dot(residual, residual))
         for i in range(len(self.y)):
-            _by_class(self.frame, residual, i, values)
-            for k in range(len(values)):
-                miss = factor * values[k]
+            for k in range(values.shape[1]):
+                miss = factor * values[i, k]
                 probability = 1.0 - miss if k == self.y[i] else -miss
                 if probability > 0.0:
                     total -= probability * (math.log1p(-miss) if k == self.y[i] else math.log(probability))
@@ -146,9 +145,9 @@ class CompiledSoftmax(NamedTuple):
         frame, n = self.frame, len(self.y)
         width, n_classes = frame.shape
         entries, residual, trace = zero_rows(width * width, n), zeros(width * n), 0.0
-        probabilities, centred = zeros(n_classes), zero_rows(width, n_classes)
+        values, centred = _by_class(frame, predictor), zero_rows(width, n_classes)
         for i in range(n):
-            _by_class(frame, predictor, i, probabilities)
+            probabilities = values[i]
             _softmax(probabilities, self.y[i])
             for c in range(width):
                 own = frame[c, self.y[i]]
