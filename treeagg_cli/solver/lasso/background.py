@@ -75,3 +75,22 @@ class BackgroundSpace:
             self._basis = np.vstack([self._basis, left[:, is_new].T])
             self._images = np.vstack([self._images, images.T])
             vectors = hessian_times(images @ (lengths[is_new, None] / lengths[0] * right[is_new]))
+
+
+def best_ridge(pull: Floats, curvatures: Floats, threshold: float) -> float:
+    """The tau for which `g = pull / (curvatures + 1 / tau)` minimises
+
+        g' diag(curvatures) g / 2 - pull' g + threshold |g|.
+
+    `pull` is (r, K). Newton's method on `1 / |pull / (1 + tau curvatures)| = 1 / threshold` rises to it from zero.
+    """
+    squares, tau = (pull**2).sum(axis=1), 0.0
+    for _ in range(100):
+        shrink = 1.0 / (1.0 + tau * curvatures)
+        parts = squares * shrink**2
+        total = parts.sum()
+        excess = np.sqrt(total) / threshold - 1.0
+        if not excess > 1e-12:
+            break
+        tau += excess * total / (parts @ (curvatures * shrink))
+    return tau

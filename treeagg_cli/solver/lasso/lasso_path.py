@@ -26,8 +26,6 @@ _LEAST_PROGRESS = 0.1
 """A Hessian is used again as long as each step cuts the gap to this share."""
 _FEWEST_ADDED = 20
 """The working set grows by at most this many columns at a time, plus half of its size."""
-_MOST_IDLE = 0.25
-"""The working set is cleared of columns that are far from entering once they make up this share of it."""
 _MOST_KEPT_CELLS = 2_000_000
 """A working set of over 16 MB is built anew for each lambda, so that the folds do not all hold theirs at once."""
 _SEARCH_RATIO, _BISECTIONS = 0.85, 6
@@ -149,8 +147,7 @@ class LassoPath(WarmStartedPath):
         is_new[likely] = True
         kept[rank:] |= is_new[self._members]
         is_new[self._members] = False
-        if np.count_nonzero(~kept) > _MOST_IDLE * len(kept):
-            self._keep(kept)
+        self._keep(kept)
         self._add(likely[is_new[likely]])
 
     def _likeliest_to_enter(self, level: float, besides: Ints) -> Ints:

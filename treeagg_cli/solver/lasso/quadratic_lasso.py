@@ -122,13 +122,13 @@ class SupportInverse:
         block = gram.take(rows, axis=0).take(rows, axis=1)
         self._has_classes = support.directions.shape[1] > 1 and len(rows) > 0
         if not self._has_classes:
-            self._factor = _cholesky(block)
+            self._factor = _cholesky(block, 0.0)
             return
-        factor = _cholesky(block + np.diag(support.curvatures))
+        factor = _cholesky(block, support.curvatures)
         lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
         self._inverse = np.where(np.tri(len(rows), dtype=bool), lower, lower.T)
         self._roots = roots = np.sqrt(support.curvatures)[:, None] * support.directions
-        self._factor = _cholesky(np.eye(len(rows)) - self._inverse * (roots @ roots.T.copy()))
+        self._factor = _cholesky(self._inverse * (roots @ -roots.T), 1.0)
 
     def solve(self, right: Floats) -> Floats:
         if not self._has_classes:
@@ -158,13 +158,13 @@ def shorter_steps(coefficients: Floats, step: Floats, thresholds: Floats) -> Ite
             share = first_zero if attempt >= 2 else max(share / 2, first_zero)
 
 
-def _cholesky(matrix: Floats) -> Floats:
-    """The lower factor, after adding to the diagonal what it takes. Columns that are copies make a matrix singular."""
-    diagonal, jitter = np.maximum(matrix.diagonal(), 0.0), _JITTER
+def _cholesky(matrix: Floats, ridge: Floats | float) -> Floats:
+    """The lower factor of `matrix + diag(ridge)`. Copies of a column make that singular, so some jitter is added."""
+    diagonal, jitter = np.maximum(matrix.diagonal() + ridge, 0.0), _JITTER
     diagonal += _JITTER * diagonal.max(initial=0.0) + 1e-200
     while len(matrix):
         shifted = matrix.copy()
-        shifted.ravel()[:: len(matrix) + 1] += jitter * diagonal
+        shifted.ravel()[:: len(matrix) + 1] += ridge + jitter * diagonal
         factor, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True, clean=False)
         if not failed or jitter > 1e30:
             return np.asarray(factor)

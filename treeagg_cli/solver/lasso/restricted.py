@@ -4,29 +4,30 @@
 
 There are two kinds of step. A *proximal* step minimises a quadratic model of the loss plus the penalty as it is, and so
 decides what is zero. With one column of coefficients and no background, the model has the true Hessian, and no other
-step is needed. Otherwise its Hessian is a cheap approximation, and *Newton* steps on the non-zero coefficients follow.
-They use conjugate gradients, with that approximation as the preconditioner.
+step is needed. Otherwise its Hessian is a cheap approximation, and a *Newton* step on the non-zero rows follows. It
+uses conjugate gradients, with that approximation as the preconditioner.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from treeagg_cli.arrays import Bools, Floats, Ints
-from treeagg_cli.solver.lasso.approximate_hessian import LEAST_CURVATURE, ApproximateHessian, best_ridge, is_uneven
+from treeagg_cli.solver.lasso.background import best_ridge
 from treeagg_cli.solver.lasso.components import Components, combine, correlate
 from treeagg_cli.solver.lasso.quadratic_lasso import Support, SupportInverse, row_norms, shorter_steps, solve_quadratic
 from treeagg_cli.solver.lasso.shared_columns import SharedColumns
 from treeagg_cli.solver.losses.loss import Loss
 
 _MOST_CONJUGATE_STEPS = 200
-_NEWTON_ACCURACY = 0.01
-"""Conjugate gradients stop at this share of the gradient. Solving further gains less than a new Newton step does."""
+_ROUGHEST_SOLVE = 0.03
+"""Far from the optimum, conjugate gradients stop at this share of the gradient."""
 _ROUGH_ACCURACY = 0.001
 """A model with an approximate Hessian is not worth solving more accurately than this."""
+_LEAST_CURVATURE = 1e-12
 _N_PROBES = 8
 
 
@@ -46,9 +47,7 @@ class WorkingColumns:
 
     @cached_property
     def rough_scores(self) -> np.ndarray:
-        """P' in single precision, if its scale allows. Reading it is most of the work of conjugate gradients."""
-        scores, variances = self.components
-        return scores.astype(np.float32) if 1e-20 < variances.max(initial=0.0) < 1e20 else scores
+        return _in_single_precision(self.components.scores)
 
     def add(self, members: Ints) -> None:
         new = self._candidates.dense(members)
@@ -100,8 +99,8 @@ class Restricted:
     def forget_hessian(self) -> None:
         self._gram: Floats | None = None
         """(w, w) The Hessian in a, with g minimised out if it is not zero."""
-        self._approximation: ApproximateHessian | None = None
-        """None while g is zero."""
+        self._background_blocks: tuple[Floats, Floats] | None = None
+        """The inverse of its diagonal block for g, (r, 1), and its block between g and a. None while g is zero."""
         self._inverse: SupportInverse | None = None
 
     def at(self, coefficients: Floats, background: Floats) -> Point:
@@ -123,29 +122,19 @@ class Restricted:
         has_background = bool(point.background.any()) or _norm(descent.background) > self.background_threshold
         if not has_background and point.predictor.ndim == 1:
             return self._proximal_step(point, descent, accuracy)
-        if not self._has_the_right_zeros(point, descent, has_background):
-            step = self._proximal_step_with_background if has_background else self._proximal_step
-            point = step(point, descent, max(accuracy, _ROUGH_ACCURACY))
-            descent = self.descent(point.predictor)
-        accuracy = max(_NEWTON_ACCURACY, 0.2 * tolerance / max(gap, tolerance))
+        proximal_step = self._proximal_step_with_background if has_background else self._proximal_step
+        point = proximal_step(point, descent, max(accuracy, _ROUGH_ACCURACY))
+        # Newton's method doubles the correct digits, so its system is solved more exactly as the gap falls.
+        accuracy = max(min(0.15 * math.sqrt(abs(gap)), _ROUGHEST_SOLVE), 0.5 * tolerance / max(gap, tolerance))
         while True:
-            n_before, point = _n_non_zero(point), self._newton_step(point, descent, accuracy)
-            if _n_non_zero(point) >= n_before:
+            point, has_new_zero = self._newton_step(point, accuracy)
+            # Until the other rows have moved on, a proximal step would only bring a dropped row back.
+            if not has_new_zero:
                 return point
-            # The step stopped where a row became zero. Until the others have moved on, that row would only come back.
-            descent = self.descent(point.predictor)
-
-    def _has_the_right_zeros(self, point: Point, descent: Descent, has_background: bool) -> bool:
-        """Whether a Newton step has been taken with this Hessian, and nothing that is zero would like to move."""
-        is_in_hessian = self._approximation is not None
-        if self._inverse is None or has_background != point.background.any() or has_background != is_in_hessian:
-            return False
-        is_zero = row_norms(point.coefficients) == 0.0
-        return bool((row_norms(descent.coefficients[is_zero]) <= self.thresholds[is_zero]).all())
 
     def _proximal_step(self, point: Point, descent: Descent, accuracy: float) -> Point:
         """The step in a alone, while g stays zero."""
-        if self._gram is None or self._approximation is not None:
+        if self._gram is None or self._background_blocks is not None:
             self.forget_hessian()
             self._gram = self._hessian_in_a(point.predictor)
         target = solve_quadratic(self._gram, self.thresholds, point.coefficients, descent.coefficients, accuracy)
@@ -157,7 +146,9 @@ class Restricted:
             return self._working.gram
         if self._loss.is_separable:
             weighted = columns * np.sqrt(self._curvatures(predictor))
-            return np.asarray(weighted @ weighted.T)
+            if predictor.ndim > 1:  # For classes, this Hessian is only an approximation in any case.
+                weighted = _in_single_precision(weighted)
+            return np.asarray(weighted @ weighted.T, float)
         return np.ascontiguousarray(columns @ self._loss.hessian_times(predictor, columns.T))
 
     def _curvatures(self, predictor: Floats) -> Floats:
@@ -177,46 +168,43 @@ class Restricted:
     def _proximal_step_with_background(self, point: Point, descent: Descent, accuracy: float) -> Point:
         """`threshold |g|` is the minimum over tau of `|g|^2 / (2 tau) + tau threshold^2 / 2`, which is a ridge.
 
-        The step fixes a tau, and then finds the best a and g for it. Under even curvature it takes the best tau for
-        the present a, which is zero if g should be. Otherwise it takes the tau of the present g.
+        The step takes the best tau for the present a, which is zero if g should be, and then the best a and g for it.
+        It gives every sample the mean curvature, because the Hessian in g is then diagonal.
         """
-        working, curvatures = self._working, self._curvatures(point.predictor)
-        diagonal = max(curvatures.mean(), LEAST_CURVATURE) * working.components.variances
-        tau = best_ridge(descent.background + diagonal[:, None] * point.background, diagonal, self.background_threshold)
-        if tau and point.background.any() and is_uneven(curvatures):
-            tau = _norm(point.background) / self.background_threshold
-        else:
-            curvatures = curvatures.mean(keepdims=True)
-        hessian = ApproximateHessian(working.columns, working.gram, working.cross, working.components, tau, curvatures)
-        self._gram, self._approximation, self._inverse = hessian.gram, hessian, None
+        working, curvature = self._working, max(self._curvatures(point.predictor).mean(), _LEAST_CURVATURE)
+        diagonal, cross = curvature * working.components.variances[:, None], curvature * working.cross
+        tau = best_ridge(descent.background + diagonal * point.background, diagonal[:, 0], self.background_threshold)
+        inverse_diagonal = tau / (1.0 + tau * diagonal)
+        explained = np.sqrt(inverse_diagonal) * cross
+        self._gram = gram = curvature * working.gram - explained.T @ explained
+        self._background_blocks, self._inverse = (inverse_diagonal, cross), None
 
-        step = hessian.solve_background(descent.background - point.background / tau) if tau else -point.background
-        remaining = descent.coefficients - hessian.cross.T @ step
-        target = solve_quadratic(hessian.gram, self.thresholds, point.coefficients, remaining, accuracy)
-        step -= hessian.solve_background(hessian.cross @ (target - point.coefficients))
+        step = inverse_diagonal * (descent.background - point.background / tau) if tau else -point.background
+        remaining = descent.coefficients - cross.T @ step
+        target = solve_quadratic(gram, self.thresholds, point.coefficients, remaining, accuracy)
+        step -= inverse_diagonal * (cross @ (target - point.coefficients))
         return self._towards(point, target, point.background + step)
 
     def _towards(self, point: Point, coefficients: Floats, background: Floats) -> Point:
         """Go to the proposal, or half of the way, and so on, until the objective is no higher."""
         step, background_step = coefficients - point.coefficients, background - point.background
-        shares = (0.5**halvings for halvings in range(30))
-        return self._first_better(
-            point, ((point.coefficients + share * step, point.background + share * background_step) for share in shares)
-        )
-
-    def _first_better(self, point: Point, proposals: Iterable[tuple[Floats, Floats]]) -> Point:
-        for coefficients, background in proposals:
-            if (proposed := self.at(coefficients, background)).value <= point.value + 1e-14 * abs(point.value):
+        for halvings in range(30):
+            share = 0.5**halvings
+            proposed = self.at(point.coefficients + share * step, point.background + share * background_step)
+            if _is_no_worse(proposed, point):
                 return proposed
         return point
 
-    def _newton_step(self, point: Point, descent: Descent, accuracy: float) -> Point:
-        """The unknowns are the non-zero rows of a, and below them the rows of g unless it is zero."""
+    def _newton_step(self, point: Point, accuracy: float) -> tuple[Point, bool]:
+        """A better point, and whether the step made a row zero.
+
+        The unknowns are the non-zero rows of a, and below them the rows of g unless it is zero.
+        """
         support, length = Support(self.thresholds, point.coefficients), _norm(point.background)
         size, rank = len(support.rows), len(point.background) if length else 0
-        # Only classes need so many iterations that a second copy of P pays. A step need not be exact.
-        scores = self._working.rough_scores if point.predictor.ndim > 1 else self._scores
-        columns = self._working.columns[support.rows]
+        columns, scores = self._working.columns[support.rows], self._scores
+        if point.predictor.ndim > 1:  # Only classes need so many iterations that a copy pays.
+            columns, scores = _in_single_precision(columns), self._working.rough_scores
         direction = point.background[:rank] / (length or 1.0)
         loss_hessian_times = self._loss.hessian_at(point.predictor)
 
@@ -232,38 +220,37 @@ class Restricted:
             )
             return np.concatenate([in_a, in_g])
 
+        descent = self.descent(point.predictor)
         right = descent.coefficients[support.rows] - support.penalty_gradient
         if rank:
             right = np.concatenate([right, descent.background - self.background_threshold * direction])
         solved = _conjugate_gradients(hessian_times, self._preconditioner(support, rank > 0), right, accuracy)
+        if point.predictor.ndim > 1:
+            solved -= solved.mean(axis=1, keepdims=True)  # The loss cannot see what all classes share.
         step, background_step = np.zeros(point.coefficients.shape), np.zeros(point.background.shape)
         step[support.rows], background_step[:rank] = solved[:size], solved[size:]
         # Like a row of a, the background stops at zero if the step would carry it through.
         inward, zero = -float(np.vdot(direction, solved[size:])), np.zeros(point.background.shape)
-        proposals = (
-            (moved, point.background + share * background_step if share * inward < length else zero)
-            for share, moved, _ in shorter_steps(point.coefficients, step, self.thresholds)
-        )
-        return self._first_better(point, proposals)
+        for share, moved, has_new_zero in shorter_steps(point.coefficients, step, self.thresholds):
+            proposed = self.at(moved, point.background + share * background_step if share * inward < length else zero)
+            if _is_no_worse(proposed, point):
+                return proposed, has_new_zero
+        return point, False
 
     def _preconditioner(self, support: Support, with_background: bool) -> Callable[[Floats], Floats]:
         """Multiplication by the inverse of the last proximal step's Hessian, on the unknowns of a Newton step."""
         assert self._gram is not None
         if self._inverse is None or not np.array_equal(self._inverse.rows, support.rows):
             self._inverse = SupportInverse(self._gram, support)
-        inverse, hessian, size = self._inverse, self._approximation if with_background else None, len(support.rows)
-        cross = hessian.cross[:, support.rows] if hessian else np.empty(0)
+        if not with_background or self._background_blocks is None:
+            return self._inverse.solve
+        inverse, size, (inverse_diagonal, cross) = self._inverse, len(support.rows), self._background_blocks
+        cross = cross[:, support.rows]
 
         def precondition(right: Floats) -> Floats:
-            if hessian is None:
-                step = inverse.solve(right)
-            else:
-                g = hessian.solve_background(right[size:])
-                a = inverse.solve(right[:size] - cross.T @ g)
-                step = np.concatenate([a, g - hessian.solve_background(cross @ a)])
-            # The loss cannot see what all classes share, so that part is removed.
-            n_classes = step.shape[1]
-            return step - step @ np.full((n_classes, 1), 1.0 / n_classes) if n_classes > 1 else step
+            g = inverse_diagonal * right[size:]
+            a = inverse.solve(right[:size] - cross.T @ g)
+            return np.concatenate([a, g - inverse_diagonal * (cross @ a)])
 
         return precondition
 
@@ -289,8 +276,13 @@ def _conjugate_gradients(
     return solution
 
 
-def _n_non_zero(point: Point) -> int:
-    return int(np.count_nonzero(point.coefficients.any(axis=1)))
+def _in_single_precision(rows: Floats) -> np.ndarray:
+    """A copy that conjugate gradients read twice as fast, if its scale allows. A Newton step need not be exact."""
+    return rows.astype(np.float32) if 1e-10 < _norm(rows[-1:]) < 1e10 else rows
+
+
+def _is_no_worse(proposed: Point, point: Point) -> bool:
+    return proposed.value <= point.value + 1e-14 * abs(point.value)
 
 
 def _norm(array: Floats) -> float:
