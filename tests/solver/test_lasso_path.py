@@ -7,7 +7,7 @@ from scipy import sparse
 
 from treeagg_cli.solver.lasso import background, lasso_path
 from treeagg_cli.solver.lasso.lasso_path import LassoPath
-from treeagg_cli.solver.lasso.shared_columns import SharedRegression
+from treeagg_cli.solver.lasso.shared_columns import SharedColumns, SharedRegression
 from treeagg_cli.solver.losses.logistic import Logistic
 from treeagg_cli.solver.losses.partial_likelihood import PartialLikelihood
 from treeagg_cli.solver.losses.softmax import Softmax
@@ -195,3 +195,21 @@ def test_near_copies_of_columns_do_not_stall_a_fit_of_several_classes(monkeypatc
     y = np.eye(4)[(z[:, :30] @ rng.normal(size=(30, 4)) / 3 + rng.gumbel(size=(150, 4))).argmax(axis=1)]
     path = LassoPath(Regression(sparse.csr_array(z), np.ones((150, 1)), Softmax(y), *lasso_basis(np.ones(60))), 1e-7)
     assert max(path.solve(share * path.lambda_max).gap for share in np.geomspace(1, 0.01, 20)) <= 1e-7
+
+
+@pytest.mark.parametrize("n_vectors", [0, 1, 2, 4, 5, 9])
+def test_products_with_the_shared_columns_are_those_of_the_dense_matrix(n_vectors):
+    x, rows = problem(Squared).x, np.arange(29, 5, -1)
+    vectors = np.random.default_rng(0).normal(size=(len(rows), n_vectors))
+    products = SharedColumns.of(x).take(rows).correlate(vectors)
+    np.testing.assert_allclose(products, x.toarray()[rows].T @ vectors, atol=1e-12, strict=True)
+
+
+@pytest.mark.parametrize("kappa", KAPPAS)
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_columns_beyond_single_precision_give_the_same_fit_of_several_classes(kappa, scale):
+    plain = problem(Softmax)
+    expected = LassoPath(plain, 1e-9, kappa).solve(0.02)
+    solution = LassoPath(replace(plain, x=scale * plain.x), 1e-9, kappa).solve(scale * 0.02)
+    assert solution.gap <= 1e-9
+    assert solution.objective == pytest.approx(expected.objective, rel=1e-8)

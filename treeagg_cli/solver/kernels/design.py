@@ -38,6 +38,11 @@ class SparseRows(NamedTuple):
     n_columns: int
 
 
+def sparse_rows(x: Sparse) -> SparseRows:
+    column = x.indices.astype(np.int32, copy=False).view(np.uint32)
+    return SparseRows(x.indptr.astype(np.int64), column, x.data, x.shape[1])
+
+
 @by_reference
 class Design(NamedTuple):
     rows: SparseRows
@@ -120,18 +125,25 @@ def adjoint(design: Design, residual: Floats) -> Floats:
 
 
 @kernel
+def _times_lanes(rows: SparseRows, lanes: Floats) -> Floats:
+    """X times `lanes`, from (p, LANES) to (n, LANES)."""
+    start, feature, value, sums = rows.start, rows.column, rows.value, zero_rows(len(rows.start) - 1, LANES)
+    for i in range(len(sums)):
+        for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
+            add_scaled_row(sums, i, value[k], lanes, feature[k])
+    return sums
+
+
+@kernel
 def _forward_in_lanes(design: Design, theta: Floats, first: int, out: Floats) -> None:
     """`forward` for up to `LANES` columns of theta, from the column `first` on. They share one pass over X."""
     rows, width, n = design.rows, design.width, design.columns.shape[1]
-    start, feature, value, n_lanes = rows.start, rows.column, rows.value, min(LANES, width - first)
-    beta, sums = zero_rows(rows.n_columns, LANES), zero_rows(n, LANES)
+    beta, n_lanes = zero_rows(rows.n_columns, LANES), min(LANES, width - first)
     for lane in range(n_lanes):
         column = _expand(design.basis, rows.n_columns, theta, first + lane, width)
         for j in range(len(column)):
             beta[j, lane] = column[j]
-    for i in range(n):
-        for k in range(np.uint64(start[i]), np.uint64(start[i + 1])):
-            add_scaled_row(sums, i, value[k], beta, feature[k])
+    sums = _times_lanes(rows, beta)
     for lane in range(n_lanes):
         for i in range(n):
             out[np.uint64((first + lane) * n + i)] = sums[i, lane]
@@ -190,15 +202,19 @@ def correlations(design: Design, residual: Floats) -> Floats:
     return adjoint(design, residual)
 
 
+@entry_point
+def times_lanes(rows: SparseRows, lanes: Floats) -> Floats:
+    """`_times_lanes`, for Python to call."""
+    return _times_lanes(rows, lanes)
+
+
 def build_design(
     x: Sparse, basis: Basis, free: Floats, width: int, most_dense_cells: int, known_norms: Floats | None = None
 ) -> Design:
     """`free` (q, n) is an orthonormal basis of the unpenalised columns. `known_norms` saves estimating the norms."""
     (n, p), m = x.shape, len(basis.left)
-    column = x.indices.astype(np.int32, copy=False).view(np.uint32)
-    rows = SparseRows(x.indptr.astype(np.int64), column, x.data, p)
     cost = 2 * (SPARSE_CELL * x.nnz + TREE_PASS * m) * (1.0 if width == 1 else _LANE_COST * math.ceil(width / LANES))
-    design = Design(rows, basis, np.empty((0, n)), False, np.zeros(m), width, cost)
+    design = Design(sparse_rows(x), basis, np.empty((0, n)), False, np.zeros(m), width, cost)
     if n * p <= most_dense_cells:
         slots, columns = np.empty((p + m, n)), np.empty((m, n))
         slots[:p] = x.toarray().T

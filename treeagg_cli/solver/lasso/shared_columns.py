@@ -8,6 +8,8 @@ import numpy as np
 from scipy.linalg import blas
 
 from treeagg_cli.arrays import Floats, Ints, Sparse
+from treeagg_cli.solver.kernels.design import sparse_rows, times_lanes
+from treeagg_cli.solver.kernels.linalg import LANES
 from treeagg_cli.solver.lasso.components import Components, components_of_kernel, inner_products, principal_components
 from treeagg_cli.solver.structure import Regression
 
@@ -45,8 +47,12 @@ class SharedColumns:
         return SharedColumns(self._source, self._samples[rows])
 
     def correlate(self, vectors: Floats) -> Floats:
-        """`Z' vectors`, from (n, k) to (m, k)."""
-        return np.asarray(self._source.transposed @ self._on_all_samples(vectors))
+        """`Z' vectors`, from (n, k) to (m, k). For several vectors, SciPy would take up to three times as long."""
+        matrix, k = self._source.transposed, vectors.shape[1]
+        if k <= 1:
+            return np.asarray(matrix @ self._on_all_samples(vectors, k))
+        groups = (self._on_all_samples(vectors[:, first : first + LANES], LANES) for first in range(0, k, LANES))
+        return np.hstack([times_lanes(sparse_rows(matrix), lanes) for lanes in groups])[:, :k]
 
     def kernel_times(self, vectors: Floats) -> Floats:
         """`Z Z' vectors`, from (n, k) to (n, k)."""
@@ -54,7 +60,7 @@ class SharedColumns:
         if matrix.shape[1] ** 2 > _DENSE_CELLS_PER_SPARSE_CELL * matrix.nnz:
             return np.asarray(matrix.T @ self.correlate(vectors))[self._samples]
         # Memory is the bottleneck, and the routine for symmetric matrices reads only half of one.
-        kernel, padded = self._source.kernel().T, self._on_all_samples(vectors)
+        kernel, padded = self._source.kernel().T, self._on_all_samples(vectors, vectors.shape[1])
         return np.column_stack([blas.dsymv(1.0, kernel, vector)[self._samples] for vector in padded.T])
 
     def dense(self, columns: Ints) -> Floats:
@@ -73,9 +79,10 @@ class SharedColumns:
             return principal_components(matrix[:, self._samples], orthonormal)
         return components_of_kernel(self._source.kernel()[np.ix_(self._samples, self._samples)], orthonormal)
 
-    def _on_all_samples(self, vectors: Floats) -> Floats:
-        padded = np.zeros((self._source.transposed.shape[1], vectors.shape[1]))
-        padded[self._samples] = vectors
+    def _on_all_samples(self, vectors: Floats, width: int) -> Floats:
+        """`vectors` with zeros for the other samples, and with columns of zeros added up to this width."""
+        padded = np.zeros((self._source.transposed.shape[1], width))
+        padded[self._samples, : vectors.shape[1]] = vectors
         return padded
 
 
