@@ -169,8 +169,7 @@ def solve_by_newton(
 ) -> tuple[float, float, int]:
     """Improve `current` in place. Returns its objective, its relative gap and the first round's steps."""
     value = objective(problem, threshold, current.theta, current.predictor)
-    # The dual's squared gradient adds half of itself to the gap, so a negligible one uses up half of the tolerance.
-    accuracy, negligible, first_steps = 4.0, tolerance, 0
+    accuracy, negligible, first_steps = 4.0, 0.2 * tolerance, 0
     for n_rounds in range(_MOST_ROUNDS):
         model = quadratic_model(problem, current.predictor)
         if not problem.is_quadratic:
