@@ -197,9 +197,10 @@ def test_near_copies_of_columns_do_not_stall_a_fit_of_several_classes(monkeypatc
     assert max(path.solve(share * path.lambda_max).gap for share in np.geomspace(1, 0.01, 20)) <= 1e-7
 
 
+@pytest.mark.parametrize("dtype", [float, np.float32, int])
 @pytest.mark.parametrize("n_vectors", [0, 1, 2, 4, 5, 9])
-def test_products_with_the_shared_columns_are_those_of_the_dense_matrix(n_vectors):
-    x, rows = problem(Squared).x, np.arange(29, 5, -1)
+def test_products_with_the_shared_columns_are_those_of_the_dense_matrix(n_vectors, dtype):
+    x, rows = problem(Squared).x.astype(dtype), np.arange(29, 5, -1)
     vectors = np.random.default_rng(0).normal(size=(len(rows), n_vectors))
     products = SharedColumns.of(x).take(rows).correlate(vectors)
     np.testing.assert_allclose(products, x.toarray()[rows].T @ vectors, atol=1e-12, strict=True)

@@ -40,7 +40,7 @@ class SparseRows(NamedTuple):
 
 def sparse_rows(x: Sparse) -> SparseRows:
     column = x.indices.astype(np.int32, copy=False).view(np.uint32)
-    return SparseRows(x.indptr.astype(np.int64), column, x.data, x.shape[1])
+    return SparseRows(x.indptr.astype(np.int64), column, x.data.astype(float, copy=False), x.shape[1])
 
 
 @by_reference
