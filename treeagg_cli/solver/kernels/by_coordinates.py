@@ -27,7 +27,7 @@ from treeagg_cli.solver.kernels.quadratic import Quadratic, System, weigh_and_pr
 from treeagg_cli.solver.structure import Penalty
 
 _STRIP = 64
-"""A'A is formed for this many coordinates at a time, which skips most of its upper triangle."""
+"""`Products.gram` is formed for this many coordinates at a time, which skips most of its upper triangle."""
 
 
 @kernel
@@ -51,13 +51,16 @@ def stiff_coordinates(problem: Problem, system: System, least_stiffness: float) 
 
 @kernel
 def _triangle(order: int) -> int:
-    """The number of cells in the first rows of a lower triangle."""
+    """The number of cells in a lower triangle of this order, which is also where the next row would start."""
     return order * (order + 1) // 2
 
 
 @kernel
 def _times_hessian(model: Quadratic, columns: Floats, width: int) -> Floats:
-    """Each of `columns` (k, n) times the blocks (c, d) of the loss's Hessian, for d up to c: (k C (C + 1) / 2, n)."""
+    """(k C (C + 1) / 2, n) Each of `columns` (k, n) times each n x n block (c, d) of the loss's Hessian, for d <= c.
+
+    The other blocks are not needed: with several classes every block is diagonal, so (d, c) equals (c, d).
+    """
     k, n = columns.shape
     images, row = np.empty((k * _triangle(width), n)), 0
     for a in range(k):
@@ -137,7 +140,8 @@ def factorise(problem: Problem, system: System, products: Products, chosen: Ints
         for b in range(a + 1):
             block = _triangle(max(places[a], places[b])) + min(places[a], places[b])
             matrix[a, b] = gram[max(slots[a], slots[b]) * _triangle(width) + block, min(slots[a], slots[b])]
-    # A'A is that less the part in the span of the unpenalised columns. For least squares, Z has no such part.
+    # That is Z'L L'Z. To get A'A, subtract v v' for each row f of `model.free`, where v = Z'L f.
+    # For least squares v is zero, because the unpenalised columns were projected out of Z.
     for basis_row in range(0 if problem.is_quadratic else len(system.model.free)):
         overlap = _correlate(problem, chosen, spread(system.model.root, system.model.free[basis_row]))
         for a in range(k):

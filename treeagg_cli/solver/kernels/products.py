@@ -32,7 +32,8 @@ class Products(NamedTuple):
     """(m,) Where a column of Z is in `columns` and `gram`, or -1."""
     columns: Floats
     gram: Floats
-    """Z'L L'Z. Slot a has a row for each block (c, d) of the Hessian with d up to c, with the slots up to a in it."""
+    """Z'L L'Z. For slots b <= a and d <= c, the entry for the coordinates (a, c) and (b, d) is in column b of row
+    `a C (C + 1) / 2 + c (c + 1) / 2 + d`."""
     used: Ints
     """(2,) How many slots are taken in `blocks` and in `columns`."""
     factor: Floats

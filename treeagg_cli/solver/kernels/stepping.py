@@ -43,7 +43,8 @@ class Effort(NamedTuple):
     iterative_work: Floats
     """What the last iterations on the coordinates cost."""
     is_allowed: Bools
-    """One for each of `WAYS`. Tests and benchmarks switch ways off. The last is still used when no other can be."""
+    """One for each of `WAYS`. Tests and benchmarks switch ways off. The last is still used when no other can be, but
+    a problem without `Reuse` must keep a direct way that fits in `Products.factor`."""
 
 
 @by_reference

@@ -100,7 +100,7 @@ class Restricted:
         self._gram: Floats | None = None
         """(w, w) The Hessian in a, with g minimised out if it is not zero."""
         self._background_blocks: tuple[Floats, Floats] | None = None
-        """The inverse of its diagonal block for g, (r, 1), and its block between g and a. None while g is zero."""
+        """The inverse of the diagonal Hessian in g, (r, 1), and the block between g and a, (r, w). None if g is 0."""
         self._inverse: SupportInverse | None = None
 
     def at(self, coefficients: Floats, background: Floats) -> Point:
@@ -203,7 +203,7 @@ class Restricted:
         support, length = Support(self.thresholds, point.coefficients), _norm(point.background)
         size, rank = len(support.rows), len(point.background) if length else 0
         columns, scores = self._working.columns[support.rows], self._scores
-        if point.predictor.ndim > 1:  # Only classes need so many iterations that a copy pays.
+        if point.predictor.ndim > 1:  # Only with several classes are there enough iterations to repay the copying.
             columns, scores = _in_single_precision(columns), self._working.rough_scores
         direction = point.background[:rank] / (length or 1.0)
         loss_hessian_times = self._loss.hessian_at(point.predictor)
@@ -277,7 +277,10 @@ def _conjugate_gradients(
 
 
 def _in_single_precision(rows: Floats) -> np.ndarray:
-    """A copy that conjugate gradients read twice as fast, if its scale allows. A Newton step need not be exact."""
+    """A faster copy for Hessians, which need not be exact. Objectives, gradients and gaps never use it.
+
+    The last row stands for the scale of all. If its squares could overflow or vanish, the rows are returned as given.
+    """
     return rows.astype(np.float32) if 1e-10 < _norm(rows[-1:]) < 1e10 else rows
 
 
