@@ -12,6 +12,7 @@ from tests.support import clades, dense_transform, random_dataset
 from treeagg_cli.fit.preparation import prepare
 from treeagg_cli.settings import Settings
 from treeagg_cli.solver import strategy, working_set
+from treeagg_cli.solver.kernels import stepping
 from treeagg_cli.solver.losses.logistic import Logistic
 from treeagg_cli.solver.losses.partial_likelihood import PartialLikelihood
 from treeagg_cli.solver.losses.softmax import Softmax
@@ -165,3 +166,15 @@ def test_a_design_that_is_not_finite_is_never_certified():
     regression, _ = problem(classes, 0, 30, 10, 3)
     regression.x.data[0] = np.nan
     assert np.isnan(TreePath(regression, 1e-7).solve(0.01).gap)
+
+
+@pytest.mark.parametrize(("make_loss", "count"), [(classes, 3), (classes, 9), (survival, 2)])
+def test_both_direct_solves_take_the_same_newton_steps(make_loss, count):
+    """A wrong Hessian would still reach the optimum, only more slowly. So the paths are compared far short of it."""
+    regression, _ = problem(make_loss, 2, 24, 16, count)
+    betas = []
+    for switched_off in (stepping.DIRECT_ON_SAMPLES, stepping.DIRECT_ON_COORDINATES):
+        path = TreePath(regression, 1e-2)
+        path.methods.effort.is_allowed[switched_off] = False
+        betas.append(path.solve(0.1 * path.lambda_max).beta)
+    np.testing.assert_allclose(*betas, atol=1e-8 * np.abs(betas[0]).max())
