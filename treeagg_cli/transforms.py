@@ -224,7 +224,8 @@ def run_sums(x: Sparse, starts: Ints, stops: Ints) -> Sparse:
     """(n, runs) The sums of x over the runs of columns `starts[g]:stops[g]`."""
     n, p = x.shape
     if (stops - starts).sum() <= _MOST_DEPTH * p:
-        return (x @ membership(starts, stops, p)).sorted_indices()
+        # A product comes with unsorted indices. Transposing it orders them, and is faster than sorting each row.
+        return (membership(starts, stops, p).T.tocsr() @ x.T.tocsr()).T.tocsr()
     # On a deep tree the indicators would be quadratic in size. Differences of running sums are not.
     stride, blocks = max(_CELLS_AT_ONCE // (p + len(starts)), 1), []
     for first in range(0, n, stride):

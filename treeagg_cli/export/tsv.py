@@ -21,10 +21,10 @@ def cell(value: object) -> str:
     if isinstance(value, str):
         text = f"'{value}" if _FORMULA.match(value) else value
         return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    if isinstance(value, float | np.floating):
+    if isinstance(value, (float, np.floating)):
         return MISSING if math.isnan(value) else repr(float(value))
+    if isinstance(value, (bool, np.bool_)):
+        return "true" if value else "false"
     return MISSING if value is None else str(value)
 
 
