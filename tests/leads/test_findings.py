@@ -214,3 +214,12 @@ def test_the_order_of_the_input_and_the_number_of_cores_change_nothing(community
     pd.testing.assert_frame_equal(scan(table.assign(status=y), "status", permutations=600).clades, expected)
     with pytest.raises(DataError, match="lacks samples"):
         scan(table, y[1:])
+
+
+def test_the_size_of_the_parts_of_a_block_changes_no_result(community, monkeypatch):
+    table = community(1, 100, {"f__F0": 1.5**CASE, "g__G12": 0.6**CASE})
+    whole = scan(table, STATUS, fdr=0.3)
+    monkeypatch.setattr("treeagg_cli.leads.search._CELLS_IN_CACHE", 1)
+    in_parts = scan(table, STATUS, fdr=0.3)
+    pd.testing.assert_frame_equal(in_parts.clades, whole.clades)
+    pd.testing.assert_frame_equal(in_parts.leads, whole.leads)

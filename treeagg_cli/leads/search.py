@@ -16,7 +16,9 @@ from treeagg_cli.leads.statistics import LEAST_SAMPLES, CladeTests
 from treeagg_cli.parallel import Progress, no_progress, thread_map
 
 _CELLS_AT_ONCE, _MOST_DRAWS_AT_ONCE = 2_000_000, 250
-"""A block of draws needs about ten arrays of this many cells."""
+"""The limits of a block of draws. Each block has its own random numbers, so other limits would change the results."""
+_CELLS_IN_CACHE = 500_000
+"""A block is worked on in parts, with about ten arrays of this many cells. Larger arrays are slower."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +94,7 @@ def search(dataset: Dataset, settings: ScanSettings, jobs: int = 1, progress: Pr
         ranges = [range(first, min(first + size, n_draws)) for first in range(1, n_draws, size)]
         drawn = map_blocks(partial(_draw, tests, strengths, settings.seed), ranges)
         for numbers, (leads, counts) in zip(ranges, drawn, strict=True):
-            blocks.append(leads)
+            blocks += leads
             as_extreme += counts
             progress("Shuffling", numbers.stop - 1, n_draws - 1)
 
@@ -106,10 +108,14 @@ def search(dataset: Dataset, settings: ScanSettings, jobs: int = 1, progress: Pr
     return Search(tests, raw, final, as_extreme / n_draws, *leads, p_value, threshold)
 
 
-def _draw(tests: CladeTests, observed: Floats, seed: int, numbers: range) -> tuple[Leads, Ints]:
+def _draw(tests: CladeTests, observed: Floats, seed: int, numbers: range) -> tuple[list[Leads], Ints]:
     """The leads of these draws, and (nodes,) in how many of them each clade is as strong as `observed` (nodes, 1)."""
     residuals = tests.design.draws(np.random.default_rng([seed, numbers.start]), len(numbers))
-    statistics = tests.statistics(residuals).final
-    leads = choose_leads(tests.design.dataset.tree, statistics, tests.sensitivities)
-    as_extreme = np.abs(strongest_class(statistics)[1]) >= observed - 10.0**-DIGITS
-    return leads._replace(draws=leads.draws + numbers.start), as_extreme.sum(axis=1)
+    found, as_extreme = [], np.zeros(len(observed), dtype=np.int64)
+    stride = max(_CELLS_IN_CACHE // (len(observed) * residuals.shape[2]), 8)
+    for first in range(0, len(numbers), stride):
+        statistics = tests.statistics(residuals[:, first : first + stride]).final
+        leads = choose_leads(tests.design.dataset.tree, statistics, tests.sensitivities)
+        found.append(leads._replace(draws=leads.draws + numbers[first]))
+        as_extreme += (np.abs(strongest_class(statistics)[1]) >= observed - 10.0**-DIGITS).sum(axis=1)
+    return found, as_extreme
