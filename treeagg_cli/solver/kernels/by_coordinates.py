@@ -19,6 +19,7 @@ from treeagg_cli.solver.kernels.linalg import (
     scaled,
     set_inner_products,
     set_scaled,
+    triangle,
     zeros,
 )
 from treeagg_cli.solver.kernels.penalty import curvature
@@ -50,19 +51,13 @@ def stiff_coordinates(problem: Problem, system: System, least_stiffness: float) 
 
 
 @kernel
-def _triangle(order: int) -> int:
-    """The number of cells in a lower triangle of this order, which is also where the next row would start."""
-    return order * (order + 1) // 2
-
-
-@kernel
 def _times_hessian(model: Quadratic, columns: Floats, width: int) -> Floats:
     """(k C (C + 1) / 2, n) Each of `columns` (k, n) times each n x n block (c, d) of the loss's Hessian, for d <= c.
 
     The other blocks are not needed: with several classes every block is diagonal, so (d, c) equals (c, d).
     """
     k, n = columns.shape
-    images, row = np.empty((k * _triangle(width), n)), 0
+    images, row = np.empty((k * triangle(width), n)), 0
     for a in range(k):
         for c in range(width):
             placed = zeros(width * n)
@@ -94,7 +89,7 @@ def _store_columns(problem: Problem, model: Quadratic, products: Products, activ
     for low in range(before, count, strip):
         high = low + strip if low + strip < count else count
         images = stored[low:high] if problem.is_quadratic else _times_hessian(model, stored[low:high], width)
-        set_inner_products(images, stored[:high], products.gram[low * _triangle(width) :])
+        set_inner_products(images, stored[:high], products.gram[low * triangle(width) :])
 
 
 @kernel
@@ -138,8 +133,8 @@ def factorise(problem: Problem, system: System, products: Products, chosen: Ints
         slots[a], places[a] = products.column_slot[chosen[a] // width], a % width
         theta[a] = system.shrinkage.theta[chosen[a]]
         for b in range(a + 1):
-            block = _triangle(max(places[a], places[b])) + min(places[a], places[b])
-            matrix[a, b] = gram[max(slots[a], slots[b]) * _triangle(width) + block, min(slots[a], slots[b])]
+            block = triangle(max(places[a], places[b])) + min(places[a], places[b])
+            matrix[a, b] = gram[max(slots[a], slots[b]) * triangle(width) + block, min(slots[a], slots[b])]
     # That is Z'L L'Z. To get A'A, subtract v v' for each row f of `model.free`, where v = Z'L f.
     # For least squares v is zero, because the unpenalised columns were projected out of Z.
     for basis_row in range(0 if problem.is_quadratic else len(system.model.free)):

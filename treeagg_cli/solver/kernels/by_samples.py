@@ -20,6 +20,7 @@ from treeagg_cli.solver.kernels.linalg import (
     dot,
     scaled,
     set_scaled,
+    triangle,
     zero_rows,
     zeros,
 )
@@ -36,7 +37,7 @@ def _store_block(columns: Floats, products: Products, node: int) -> None:
             square[i, j] = 0.0
     add_outer_products(columns, square)
     for i in range(n):
-        set_scaled(packed[i * (i + 1) // 2 : (i + 1) * (i + 2) // 2], 1.0, square[i])
+        set_scaled(packed[triangle(i) : triangle(i + 1)], 1.0, square[i])
     products.block_slot[node] = products.used[0]
     products.used[0] += 1
 
@@ -70,7 +71,7 @@ def form_diagonal_part(problem: Problem, system: System, products: Products) -> 
                 _store_block(columns[first:stop], products, node)
             else:
                 n_rows += stop - first
-    rows, packed = np.empty((n_rows, n)), zeros(n * (n + 1) // 2)
+    rows, packed = np.empty((n_rows, n)), zeros(triangle(n))
     n_rows = 0
     for node in range(len(start) - 1):
         if total[node] > 0.0 and start[node + 1] - problem.penalty.first[node] > 1:
@@ -82,7 +83,7 @@ def form_diagonal_part(problem: Problem, system: System, products: Products) -> 
                 n_rows += 1
     matrix = products.factor[: width * n]
     for i in range(n):
-        set_scaled(matrix[i][: i + 1], 1.0, packed[i * (i + 1) // 2 :])
+        set_scaled(matrix[i][: i + 1], 1.0, packed[triangle(i) :])
     add_outer_products(rows[:n_rows], matrix)
     if not problem.is_quadratic:
         weigh_both_sides(model.root, matrix)

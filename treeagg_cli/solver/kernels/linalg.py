@@ -119,6 +119,12 @@ def project_out(orthonormal: Floats, vector: Floats) -> None:
 
 
 @kernel
+def triangle(order: int) -> int:
+    """The number of cells in a lower triangle of this order, which is also where the next row would start."""
+    return order * (order + 1) // 2
+
+
+@kernel
 def zero_rows(n_rows: int, size: int) -> Floats:
     return zeros(n_rows * size).reshape(n_rows, size)
 
